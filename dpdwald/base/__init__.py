@@ -1,0 +1,1 @@
+"""Layer 0, internal: errors, input checks and blocks of rows."""

@@ -1,0 +1,136 @@
+# Generated from nbs/appendix/checks.ipynb. Edit the notebook.
+"""Turning arguments into clean arrays, or refusing them with a reason."""
+
+__all__ = [
+    "Array",
+    "listing",
+    "name_rows",
+    "refuse_rows",
+    "as_floats",
+    "as_column",
+    "as_number",
+    "check_tau",
+    "check_probability",
+    "check_count",
+    "check_choice",
+]
+
+from collections.abc import Iterable
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def listing(items: Iterable[Any], most: int = 6) -> str:
+    """Join the first few items, and count the rest."""
+    items = list(items)
+    rest = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(str(item) for item in items[:most]) + rest
+
+
+def name_rows(bad: Array, labels: pd.Index | None = None) -> str:
+    """Name the rows that a mask marks."""
+    where = np.flatnonzero(bad)
+    return ("row " if len(where) == 1 else "rows ") + listing(
+        where if labels is None else labels[where]
+    )
+
+
+def refuse_rows(
+    bad: Array, values: Array, fault: str, remedy: str, labels: pd.Index | None = None
+) -> None:
+    """Raise a ValueError that shows the marked rows and their values, if there are any."""
+    if np.any(bad):
+        shown = listing(f"{value:.12g}" for value in values[bad][:6])
+        raise ValueError(f"{fault}; found {shown} in {name_rows(bad, labels)}. {remedy}")
+
+
+def as_floats(value: Any, name: str, copy: bool = True) -> Array:
+    """Convert to a float array of any shape, with NaN for whatever is missing."""
+    if np.ma.isMaskedArray(value):
+        value = value.astype(float).filled(np.nan)
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise ValueError(f"{name} is ragged. Give every row the same length.") from None
+    if array.dtype.kind in "biuf":
+        return array.astype(float, copy=copy)
+    if array.dtype.kind == "O":
+        array = np.where(pd.isna(array), np.nan, array)
+    for item in array.flat:
+        if array.dtype.kind in "mM" or not isinstance(item, Real | np.bool_):
+            raise ValueError(
+                f"{name} must hold real numbers, but holds {str(item)!r} "
+                f"({type(item).__name__}). Convert it to numbers first."
+            )
+    return array.astype(float)
+
+
+def as_column(value: Any, name: str, n: int, labels: pd.Index | None = None) -> Array:
+    """Convert to one finite number per row; a scalar is repeated."""
+    array = as_floats(value, name)
+    if array.ndim == 0:
+        array = np.full(n, array)
+    if array.shape not in [(n,), (n, 1)]:
+        raise ValueError(
+            f"{name} has shape {array.shape}, but the design has {n} rows. "
+            "Give one value per row."
+        )
+    array = array.reshape(n)
+    refuse_rows(
+        ~np.isfinite(array),
+        array,
+        f"{name} must be finite and not missing",
+        "Correct or remove those rows; dw.glm drops rows with missing values itself.",
+        labels,
+    )
+    return array
+
+
+def as_number(value: Any, name: str) -> float:
+    """Convert to one finite float."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < np.inf:
+        raise ValueError(f"{name} must be one finite number, not {value!r}.")
+    return float(value)
+
+
+def check_tau(tau: Any) -> float:
+    """Check the tuning parameter."""
+    if as_number(tau, "tau") < 0:
+        raise ValueError(
+            f"tau must not be negative; got {tau}. Use 0 for maximum likelihood, "
+            "or 0.1 to 1 for a robust fit."
+        )
+    return float(tau)
+
+
+def check_probability(value: Any, name: str) -> float:
+    """Check a level or a power."""
+    if not 0 < as_number(value, name) < 1:
+        raise ValueError(
+            f"{name} must lie strictly between 0 and 1; got {value}. Write 5% as 0.05."
+        )
+    return float(value)
+
+
+def check_count(value: Any, name: str, least: int = 1) -> int:
+    """Check a number of draws, rows or iterations."""
+    if as_number(value, name) < least or value != int(value):
+        raise ValueError(f"{name} must be a whole number, at least {least}; got {value}.")
+    return int(value)
+
+
+def check_choice(value: Any, name: str, choices: Iterable[str]) -> str:
+    """Check an option that is given by name."""
+    choices = list(choices)
+    if not isinstance(value, str) or value not in choices:
+        known = ", ".join(map(repr, choices))
+        raise ValueError(f"Unknown {name} {value!r}. Choose one of {known}.")
+    return value

@@ -1,0 +1,1 @@
+"""Layer 1, internal: links and families, the pointwise mathematics."""

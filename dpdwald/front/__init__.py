@@ -1,0 +1,1 @@
+"""Layer 6, internal: formulas, simulation and the command line."""

@@ -1,0 +1,1 @@
+"""Layer 4, internal: asymptotics, hypotheses, tests and their calibration."""

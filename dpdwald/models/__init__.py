@@ -1,0 +1,1 @@
+"""Layer 2, internal: fixed designs, and the protocol that later layers rely on."""

@@ -1,0 +1,1 @@
+"""Layer 5, internal: the fit and how it is shown."""

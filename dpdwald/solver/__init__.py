@@ -1,0 +1,1 @@
+"""Layer 3, internal: safeguarded Newton descent and the choice among minima."""
