@@ -1,0 +1,101 @@
+# Generated from nbs/appendix/blocks.ipynb. Edit the notebook.
+"""Splitting work into pieces that fit in cache, and sharing them among cores."""
+
+__all__ = [
+    "T",
+    "R",
+    "CELLS",
+    "split",
+    "row_blocks",
+    "parallel_map",
+    "fingerprints",
+    "systematic_sample",
+]
+
+import os
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import TypeVar
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+CELLS = 2**15  # numbers in one working array
+
+
+def split(count: int, size: int) -> list[slice]:
+    """Cut `range(count)` into slices of nearly equal length, none longer than `size`."""
+    pieces = max(1, -(-count // max(1, size)))
+    return [slice(count * i // pieces, count * (i + 1) // pieces) for i in range(pieces)]
+
+
+def row_blocks(rows: int, columns: int) -> list[slice]:
+    """Cut a table into blocks of rows; wide tables get shorter blocks."""
+    return split(rows, min(CELLS, max(4096, 2**19 // columns)))
+
+
+_pool_in_use = threading.Lock()
+_controller = cache(ThreadpoolController)
+
+
+def _threads() -> int:
+    asked = os.environ.get("OMP_NUM_THREADS", "")
+    if asked.isdigit():
+        return int(asked)
+    affinity = getattr(os, "sched_getaffinity", None)
+    return min(8, len(affinity(0)) if affinity else os.cpu_count() or 1)
+
+
+def parallel_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
+    """Apply a function to every item, on threads unless they are already at work."""
+
+    def quietly(item: T) -> R:
+        with np.errstate(all="ignore"):
+            return function(item)
+
+    if len(items) < 3 or _threads() < 2 or not _pool_in_use.acquire(blocking=False):
+        return [quietly(item) for item in items]
+    try:
+        with (
+            _controller().limit(limits=1, user_api="blas"),
+            ThreadPoolExecutor(_threads()) as pool,
+        ):
+            return list(pool.map(quietly, items))
+    finally:
+        _pool_in_use.release()
+
+
+def fingerprints(tables: Sequence[np.ndarray]) -> np.ndarray:
+    """One pseudo-random 64-bit integer per row, a function of the row's numbers alone."""
+    key = np.zeros(len(tables[0]), np.uint64)
+    for table in tables:
+        bits = np.asarray(table, float).reshape(len(key), -1).view(np.uint64)
+        odd = np.random.default_rng(1).integers(2**63, size=bits.shape[1], dtype=np.uint64)
+        key += np.einsum("ij,j->i", bits ^ (bits >> np.uint64(31)), 2 * odd + np.uint64(1))
+        key ^= key >> np.uint64(29)
+        key *= np.uint64(0x9E3779B97F4A7C15)
+    return key
+
+
+def systematic_sample(keys: np.ndarray, chance: np.ndarray) -> np.ndarray:
+    """Draw each row with its given chance, stepping along the keys. Overwrites `keys`."""
+    # With the row number in its low bits, a plain sort does the work of a slower argsort.
+    low = np.uint64(2 ** len(keys).bit_length() - 1)
+    keys &= ~low
+    for rows in split(len(keys), 2**18):
+        keys[rows] |= np.arange(rows.start, rows.stop, dtype=np.uint64)
+    keys.sort()
+    chosen, passed = [], 0.5
+    for rows in split(len(keys), 2**18):
+        order = (keys[rows] & low).view(np.int64)
+        reach = passed + np.cumsum(chance[order], dtype=float)
+        chosen.append(
+            order[np.searchsorted(reach, np.arange(int(passed), int(reach[-1])) + 1)]
+        )
+        passed = reach[-1]
+    return np.concatenate(chosen)

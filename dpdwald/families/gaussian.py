@@ -1,0 +1,50 @@
+# Generated from nbs/theory/gaussian.ipynb. Edit the notebook.
+"""Normal responses, with every tilted moment in closed form."""
+
+__all__ = ["Gaussian"]
+
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from ..base.checks import Array
+from .family import Derivatives, Family, Moments, Point
+
+
+class Gaussian(Family):
+    """Normal responses with variance phi."""
+
+    name = "gaussian"
+    scale = "identity"
+    links = ("identity", "log", "inverse", "sqrt", "inverse_squared")
+    has_dispersion = True
+
+    def log_density(self, y: Array, at: Point) -> Array:
+        return np.square(y - at.nu) * (-0.5 / at.phi) - np.log(2 * np.pi * at.phi) / 2
+
+    def derivatives(self, y: Array, at: Point) -> Derivatives:
+        residual = y - at.nu
+        score = residual / at.phi
+        cross, spread = -score, -0.5 * residual * score
+        return Derivatives([score, -0.5 - spread], [[-1 / at.phi, cross], [cross, spread]])
+
+    def moments(self, at: Point, a: float) -> Moments:
+        mass = (2 * np.pi * at.phi) ** (-a / 2) / np.sqrt(1 + a)
+        xi = -a / (2 * (1 + a)) * mass
+        outer = mass / ((1 + a) * at.phi), mass * (2 + a**2) / (4 * (1 + a) ** 2)
+        return Moments(
+            mass,
+            [0.0, xi],
+            [[outer[0], 0.0], [0.0, outer[1]]],
+            [[0.0, 0.0], [0.0, -a / 2 * xi]],
+        )
+
+    def law(self, at: Point) -> tuple[Any, dict[str, Any]]:
+        return stats.norm, {"loc": at.nu, "scale": np.sqrt(at.phi)}
+
+    def variance(self, mu: Array, phi: Any) -> Array:
+        return np.ones_like(mu) * phi
+
+    def mode(self, at: Point) -> Array:
+        return at.nu

@@ -1,0 +1,91 @@
+# Generated from nbs/theory/poisson.ipynb. Edit the notebook.
+"""Counts whose variance equals their mean."""
+
+__all__ = ["check_counts", "Poisson"]
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from ..base.checks import Array, refuse_rows
+from .family import Derivatives, Family, Moments, Point
+from .lattice import Grid, log_poisson, tilted_sums
+
+_GRID = Grid(-25, 23, width=1 / 8, degree=5)
+
+
+def _summed(nu: Array, a: float) -> Array:
+    mu = np.exp(nu)
+    top = np.full(len(mu), np.inf)
+    return tilted_sums(lambda y, part: log_poisson(y, mu[part]), mu, mu, top, a)
+
+
+@lru_cache(maxsize=256)
+def _table(a: float) -> Array:
+    return _GRID.fit(lambda nu: _summed(nu, a))
+
+
+def _tilted(nu: Array, a: float) -> Moments:
+    mu = np.exp(nu)
+    if _GRID.low <= nu.min() and nu.max() < _GRID.high:
+        mass, xi, outer = _GRID.evaluate(_table(a), nu)
+        return Moments(mass, [xi], [[outer]], [[(1 + a) * outer - mu * mass]])
+
+    small, large = nu < _GRID.low, ~(nu < _GRID.high)
+    sums = _GRID.evaluate(_table(a), np.where(small | large, 0, nu))
+    sums[:, small] = _summed(nu[small], a)
+    mass = (2 * np.pi * mu[large]) ** (-a / 2) / np.sqrt(1 + a)
+    sums[:, large] = mass, -a * mass / (2 + 2 * a), mu[large] * mass / (1 + a)
+    mass, xi, outer = sums
+    slope = np.where(large, -a / 2 * xi, (1 + a) * outer - mu * mass)
+    return Moments(mass, [xi], [[outer]], [[slope]])
+
+
+def check_counts(y: Array, name: str, labels: pd.Index | None, remedy: str) -> None:
+    """Refuse negative or fractional counts."""
+    refuse_rows(
+        y < 0, y, f"{name} must be counts, never negative", "Correct those rows.", labels
+    )
+    refuse_rows(y != np.floor(y), y, f"{name} must be whole numbers", remedy, labels)
+
+
+class Poisson(Family):
+    """Counts with variance mu."""
+
+    name = "poisson"
+    discrete = True
+
+    def log_density(self, y: Array, at: Point) -> Array:
+        return log_poisson(y, np.exp(at.nu))
+
+    def derivatives(self, y: Array, at: Point) -> Derivatives:
+        minus_mu = -np.exp(at.nu)
+        return Derivatives([y + minus_mu], [[minus_mu]])
+
+    def moments(self, at: Point, a: float) -> Moments:
+        if a == 0:
+            return Moments(1.0, [0.0], [[np.exp(at.nu)]], [[0.0]])
+        return _tilted(at.nu, a)
+
+    def law(self, at: Point) -> tuple[Any, dict[str, Any]]:
+        return stats.poisson, {"mu": np.exp(at.nu)}
+
+    def variance(self, mu: Array, phi: Any) -> Array:
+        return mu
+
+    def mode(self, at: Point) -> Array:
+        return np.floor(np.exp(at.nu))
+
+    def sample(self, at: Point, rng: np.random.Generator) -> Array:
+        # Beyond this mean NumPy's sampler loses accuracy, and the normal limit has none to lose.
+        mu, largest = np.exp(at.nu), 1e12
+        y = rng.poisson(np.minimum(mu, largest)).astype(float)
+        huge = mu > largest
+        y[huge] = np.round(rng.normal(mu[huge], np.sqrt(mu[huge])))
+        return y
+
+    def check(self, y: Array, trials: Any, name: str, labels: pd.Index | None) -> None:
+        check_counts(y, name, labels, "For a rate, give the count and use exposure=.")

@@ -1,0 +1,386 @@
+# Generated from nbs/theory/protocol.ipynb. Edit the notebook.
+"""A fixed design without a response, and what the rest of the library may ask of it."""
+
+__all__ = ["R", "Densities", "Rows", "check_weights", "Advice", "Model"]
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, Self, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from ..base.blocks import parallel_map, row_blocks
+from ..base.checks import Array, as_column, refuse_rows
+from ..base.errors import UndefinedError
+from ..families.family import Derivatives, Matrix, Moments, Vector
+from .chart import Chart
+
+if TYPE_CHECKING:
+    from dpdwald.inference.asymptotics import Asymptotics
+    from dpdwald.results.fit import Fit
+
+R = TypeVar("R")
+
+
+class Densities(ABC):
+    """The distributions of a model's n rows at B parameter values.
+
+    Subclass it, with `Model`, to write a model of your own. Derivatives are in the
+    working coordinates `z`: theta, with logarithms in place of positive parameters.
+    Define `law`, or else `tails`, `quantile`, `mean` and `variance`; define `sample` too
+    if there is no `law`.
+
+    Attributes
+    ----------
+    shape : tuple of int
+        (B, n).
+
+    Examples
+    --------
+    >>> model = dw.GLM(np.ones((3, 1)), "poisson")
+    >>> rows = model.at(model.chart.z(np.log([[2.0]])))
+    >>> rows.mean()
+    array([[2., 2., 2.]])
+    """
+
+    shape: tuple[int, ...]
+
+    @abstractmethod
+    def log_density(self, y: Array) -> Array:
+        """The log-density of each row; NaN where the parameters are not allowed."""
+
+    @abstractmethod
+    def derivatives(self, y: Array) -> Derivatives:
+        """The first and second derivatives of the log-density."""
+
+    @abstractmethod
+    def moments(self, a: float) -> Moments:
+        """The tilted moments; infinite or NaN where they diverge."""
+
+    def law(self) -> tuple[Any, dict[str, Any]]:
+        """A SciPy distribution and its keyword arguments."""
+        raise UndefinedError(f"{type(self).__name__} must define law() for this.")
+
+    def _ask(self, method: str, *values: Any) -> Array:
+        distribution, arguments = self.law()
+        with np.errstate(all="ignore"):
+            return getattr(distribution, method)(*values, **arguments) + np.zeros(
+                self.shape
+            )
+
+    def sample(self, rng: np.random.Generator) -> Array:
+        """One response for each parameter value and row."""
+        distribution, arguments = self.law()
+        return distribution.rvs(**arguments, size=self.shape, random_state=rng) * 1.0
+
+    def tails(self, y: Array) -> tuple[Array, Array]:
+        """P(Y <= y) and P(Y > y)."""
+        return self._ask("cdf", y), self._ask("sf", y)
+
+    def quantile(self, probability: float) -> Array:
+        """The quantile of each row."""
+        return self._ask("ppf", probability)
+
+    def mean(self) -> Array:
+        """The mean of each row."""
+        return self._ask("mean")
+
+    def variance(self) -> Array:
+        """The variance of each row."""
+        return self._ask("var")
+
+    def log_peak(self) -> Array:
+        """The log-density that earns robustness weight 1; by default the median's."""
+        return self.log_density(self.quantile(0.5))
+
+    def per_row(self, vector: Vector) -> Array:
+        """Each row's vector in z, (B, n, p)."""
+        return np.stack([np.broadcast_to(entry, self.shape) for entry in vector], axis=-1)
+
+    def total(self, vector: Vector) -> Array:
+        """The sum over rows of a vector, (B, p)."""
+        return self.per_row(vector).sum(axis=1)
+
+    def total_matrix(self, matrix: Matrix, gradient: Vector | None = None) -> Array:
+        """The sum over rows of a matrix, (B, p, p). A Hessian comes with its gradient."""
+        return np.stack([self.total(row) for row in matrix], axis=1)
+
+
+class Rows:
+    """The part of a model that keeps its rows and works through them in blocks."""
+
+    row_fields: tuple[str, ...] = ()
+    names: tuple[str, ...]
+    nrows: int
+    labels: pd.Index | None = None
+    freq_weights: Array | None = None
+    design_weights: Array | None = None
+
+    def _fields(self) -> list[str]:
+        fields = (*self.row_fields, "freq_weights", "design_weights")
+        return [field for field in fields if getattr(self, field) is not None]
+
+    def columns(self) -> list[Array]:
+        """Every array that tells one row from another."""
+        return [np.asarray(getattr(self, field)) for field in self._fields()]
+
+    def take(self, rows: slice | Array) -> Self:
+        """The same model over some of its rows."""
+        part = copy.copy(self)
+        part.nrows = len(range(self.nrows)[rows] if isinstance(rows, slice) else rows)
+        part.labels = None
+        for field in self._fields():
+            setattr(part, field, getattr(self, field)[rows])
+        return part
+
+    def blocks(self) -> list[slice]:
+        """The blocks of rows that are evaluated together."""
+        return row_blocks(self.nrows, len(self.names))
+
+    def map_blocks(self, function: Callable[[Self, Array], R], y: Any = None) -> list[R]:
+        """Apply `function(part, y)` to each block of rows and of responses."""
+        blocks = self.blocks()
+
+        def apply(rows: slice) -> R:
+            part = self if len(blocks) == 1 else self.take(rows)
+            return function(part, y if y is None else y[..., rows])
+
+        return parallel_map(apply, blocks)
+
+    def add_up(self, function: Callable[[Self, Array], Array], y: Any = None) -> Array:
+        """Add a function's results over the blocks."""
+        first, *rest = self.map_blocks(function, y)
+        with np.errstate(all="ignore"):
+            return sum(rest, first)
+
+    def collect(self, function: Callable[[Self, Array], Array], y: Any = None) -> Array:
+        """Join a function's results, one per row along the last axis."""
+        return np.concatenate(self.map_blocks(function, y), axis=-1)
+
+    def weights(self, power: int = 1) -> Array | None:
+        """Frequency times a power of the design weight, or None if all are 1."""
+        if self.design_weights is None:
+            return self.freq_weights
+        design = self.design_weights**power * (self.design_weights > 0)
+        return design if self.freq_weights is None else design * self.freq_weights
+
+    def count(self, marked: Array) -> Array:
+        """The number of observations in the marked rows, leaving out any of weight 0."""
+        weights = self.weights(0)
+        return marked.sum(axis=-1) if weights is None else marked @ weights
+
+    @property
+    def nobs(self) -> float:
+        """The number of observations: rows, counted with their frequencies."""
+        return self.nrows if self.freq_weights is None else float(self.freq_weights.sum())
+
+
+def check_weights(value: Any, name: str, n: int, labels: pd.Index | None) -> Array | None:
+    """Check frequencies or design weights."""
+    if value is None:
+        return None
+    weights = as_column(value, name, n, labels)
+    refuse_rows(
+        weights < 0, weights, f"{name} must not be negative", "Correct them.", labels
+    )
+    if name == "freq_weights":
+        fault = "freq_weights count repeated rows, so they must be whole numbers"
+        remedy = "To discount rows, use design_weights=."
+        refuse_rows(weights != np.floor(weights), weights, fault, remedy, labels)
+    if not weights.any():
+        raise ValueError(f"{name} are all 0. Give some rows a positive weight.")
+    return weights
+
+
+class Advice:
+    """Optional knowledge that sharpens the search and its diagnoses."""
+
+    nrows: int
+
+    def neighbours(self, z: Array, y: Array, tau: float) -> Array:
+        """Starts near each minimum that may lead to another, (B, S, p)."""
+        return np.empty((len(z), 0, z.shape[1]))
+
+    def leverage(self) -> Array:
+        """Each row's share in determining the parameters; rare rows have large ones."""
+        return np.zeros(self.nrows)
+
+    def fits_exactly(self, z: Array, y: Array) -> Array:
+        """Which rows are reproduced with no error at all, (B, n)."""
+        return np.zeros((len(z), self.nrows), bool)
+
+    def separated(self, z: Array, variance: Array) -> Array:
+        """Which parameters rest only on rows with less than this variance, (B, p)."""
+        return np.zeros(z.shape, bool)
+
+    def limit(self, z: Array) -> tuple[Array, str]:
+        """Whether each z has run into a simpler model, (B,), and words to say so."""
+        return np.zeros(len(z), bool), ""
+
+    def check_support(self, y: Array, name: str) -> None:
+        """Raise ValueError for responses, (n,), that are impossible."""
+
+    def check_tilt(self, theta: Array, tau: float) -> None:
+        """Raise UndefinedError if the moments at 2 tau diverge."""
+
+    def caveats(self, theta: Array, tau: float) -> list[str]:
+        """Warnings that a fit at theta deserves."""
+        return []
+
+
+class Model(Rows, Advice, ABC):
+    """Independent responses whose distributions share a parameter vector.
+
+    `GLM` and `SymbolicModel` are models. To write another, subclass this, call its
+    constructor, list the per-row arrays in `row_fields`, and define `at` and `starts`.
+
+    Parameters
+    ----------
+    names : sequence of str
+        The parameters' names, in the order of theta.
+    nrows : int
+        The number of rows.
+    positive : sequence of bool, optional
+        Which parameters must be positive. They are handled by their logarithms.
+
+    Attributes
+    ----------
+    row_fields : tuple of str
+        The attributes that hold one entry per row.
+    discrete : bool
+        Whether the responses are whole numbers.
+    ncoef : int
+        How many leading parameters are coefficients; the rest are a dispersion.
+
+    Examples
+    --------
+    >>> model = dw.GLM(np.ones((10, 1)))
+    >>> isinstance(model, dw.Model), model.names
+    (True, ('x0', 'dispersion'))
+    """
+
+    discrete: bool = False
+
+    def __init__(
+        self, names: Sequence[str], nrows: int, positive: Sequence[bool] | None = None
+    ) -> None:
+        self.names, self.nrows, self.ncoef = tuple(names), nrows, len(names)
+        mask = np.zeros(len(names), bool) if positive is None else np.array(positive, bool)
+        self.chart = Chart(self.names, mask)
+
+    @abstractmethod
+    def at(self, z: Array) -> Densities:
+        """The rows' distributions at a batch of working coordinates, (B, p)."""
+
+    @abstractmethod
+    def starts(self, y: Array, tau: float, effort: float) -> Array:
+        """Starts for each response vector, (B, S, p), with the classical guess first.
+
+        Their number should grow in proportion to `effort`, which is normally 1.
+        """
+
+    def on(self, new: Any, **columns: Any) -> "Model":
+        """The same model on new rows, for prediction."""
+        raise UndefinedError(f"{type(self).__name__} must define on() to predict new rows.")
+
+    def rebased(self, psi: Array) -> Self:
+        """The same model in coordinates that make `psi` better conditioned."""
+        return self
+
+    def response(self, y: Any, name: str = "y") -> Array:
+        """A checked copy of the responses, (1, n)."""
+        y = as_column(y, name, self.nrows, self.labels)
+        self.check_support(y, name)
+        return y[None]
+
+    def dispersion_at(self, theta: Array) -> float | None:
+        """The dispersion, if the model has such a thing."""
+        return None
+
+    def describe(self) -> str:
+        """A few words for the head of a summary."""
+        return type(self).__name__
+
+    def sample(self, theta: Any, size: int | None = None, rng: Any = None) -> Array:
+        """Simulate responses: one per row, or `size` such vectors.
+
+        Examples
+        --------
+        >>> dw.GLM(np.ones((4, 1)), "poisson").sample([2.0], size=3, rng=0).shape
+        (3, 4)
+        """
+        rows = self.locate(theta, size or 1)
+        y = rows.sample(np.random.default_rng(rng))
+        return y[0] if size is None else y
+
+    def locate(self, theta: Any, copies: int = 1) -> Densities:
+        """The distributions at a user's theta, which must be a possible one."""
+        z = self.chart.z(self.chart.check(theta))
+        with np.errstate(all="ignore"):
+            information = self.at(z[None]).moments(0).outer[0][0]
+            if not np.isfinite(information).all():
+                raise ValueError(
+                    f"theta = {theta} puts some rows outside the range of the model, such "
+                    "as a mean that is negative or overflows. Choose other values."
+                )
+            return self.at(np.tile(z, (copies, 1)))
+
+    def asymptotics(self, theta: Any, tau: float) -> "Asymptotics":
+        """The large-sample law of the estimator when `theta` is true.
+
+        Examples
+        --------
+        At tau = 0.5 the variance of a normal mean is 19% above that of the sample mean:
+
+        >>> law = dw.GLM(np.ones((10, 1))).asymptotics([0.0, 1.0], tau=0.5)
+        >>> print(law.sigma[0, 0].round(2))
+        1.19
+        """
+        from dpdwald.inference.asymptotics import Asymptotics
+
+        return Asymptotics(self, theta, tau)
+
+    def fit(
+        self, y: Any, tau: float | str = 0.3, start: Any = None, **options: Any
+    ) -> "Fit":
+        """Estimate the parameters by minimum density power divergence.
+
+        Parameters
+        ----------
+        y : array_like
+            One response per row.
+        tau : float, "auto" or "iterated"
+            0 is maximum likelihood; larger values are more robust and less efficient.
+            "auto" minimises the estimated mean squared error against a robust pilot, and
+            "iterated" repeats that with each choice as the next pilot.
+        start : array_like, optional
+            A full theta to descend from, with no search for other minima.
+        cov_type : {"model", "sandwich", "cluster"}, optional
+            "sandwich" does not assume that the model is right. The default is "model",
+            or "cluster" if there are `clusters`.
+        clusters : array_like, optional
+            A label for each row; rows that share one may be dependent.
+        freq_weights : array_like, optional
+            How many times each row was observed.
+        design_weights : array_like or "robust", optional
+            Weights that discount rows for their covariates alone.
+        max_iter : int, default 200
+            The most Newton steps in one descent.
+
+        Returns
+        -------
+        Fit
+
+        Examples
+        --------
+        The last value has no say in the estimated mean:
+
+        >>> fit = dw.GLM(np.ones((6, 1))).fit([9.0, 9.5, 10.0, 10.5, 11.0, 50.0])
+        >>> print(fit.params.iloc[0].round(3))
+        10.0
+        """
+        from dpdwald.results.fitting import fit_model
+
+        return fit_model(self, y, tau, start, **options)
