@@ -1,0 +1,75 @@
+# Each target sets up what it needs in .venv. CONTRIBUTING.md describes them.
+PYTHON ?= $(shell command -v python3.11 || command -v python3)
+WORKERS ?= 2
+
+BIN := .venv/bin
+LOWEST := _build/lowest
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
+PYTEST := $(ONE_THREAD) $(BIN)/python -m pytest -q -n $(WORKERS) --dist worksteal
+
+# $(call install,ENVIRONMENT,ARGUMENTS). uv is far quicker than pip, but does not read
+# pip's settings, such as a private index; so pip takes over where uv fails.
+install = $(BIN)/uv pip install -q --python $(1)/bin/python $(2) \
+	|| $(BIN)/python -m pip --python $(1)/bin/python install -q $(2)
+
+.PHONY: demo test test-browser test-packaging lowest book export lint bench clean
+.DELETE_ON_ERROR:
+
+demo: .venv/runtime.ok
+	$(BIN)/python -m dpdwald demo
+
+test: .venv/dev.ok
+	$(PYTEST) $(ARGS)
+
+test-browser: _build/html/index.html
+	$(PYTEST) -m browser tests/test_browser.py
+
+test-packaging: .venv/dev.ok
+	$(PYTEST) -m packaging tests/test_packaging.py
+
+book: .venv/dev.ok
+	$(ONE_THREAD) $(BIN)/python tools/execute.py
+	rm -rf _build/html _build/.doctrees _build/jupyter_execute
+	$(BIN)/jupyter-book build . -q -W --keep-going --all || { rm -f _build/html/index.html; exit 1; }
+
+_build/html/index.html: .venv/dev.ok _config.yml _toc.yml \
+		$(shell find nbs dpdwald tools -type f ! -name '*.pyc')
+	$(MAKE) book
+
+export: .venv/dev.ok
+	$(BIN)/python tools/export.py
+
+lint: .venv/dev.ok
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/python tools/export.py --check
+
+bench: .venv/bench.ok
+	$(BIN)/python -m benchmarks $(ARGS)
+
+# Old releases meet deprecations in their own newer dependencies, which are not our faults.
+lowest: .venv/base.ok
+	$(PYTHON) -m venv --clear --without-pip $(LOWEST)
+	sed -n '/^dependencies/,/^]/s/.*"\(.*\)>=\(.*\)".*/\1==\2/p' pyproject.toml > $(LOWEST)/pins.txt
+	$(call install,$(LOWEST),-r $(LOWEST)/pins.txt -e . pytest statsmodels)
+	$(LOWEST)/bin/python -m dpdwald demo
+	$(ONE_THREAD) $(LOWEST)/bin/python -m pytest -q -W ignore::DeprecationWarning \
+		dpdwald tests/test_datasets.py tests/test_docs.py
+
+clean:
+	rm -rf .venv _build build dist *.egg-info
+
+.venv/base.ok:
+	@$(PYTHON) -c 'import sys; sys.exit("dpdwald needs Python 3.11 or later: make PYTHON=..." if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv .venv
+	-$(BIN)/python -m pip install -q -c constraints.txt uv
+	@touch $@
+
+.venv/runtime.ok: .venv/base.ok pyproject.toml constraints.txt
+	$(call install,.venv,-c constraints.txt -e .)
+	@touch $@
+
+.venv/dev.ok .venv/bench.ok: .venv/%.ok: .venv/base.ok pyproject.toml constraints.txt
+	$(call install,.venv,-c constraints.txt -e '.[$*]')
+	@touch $@

@@ -1,0 +1,67 @@
+title: "dpdwald: robust Wald-type tests"
+author: The dpdwald developers
+copyright: "2026"
+only_build_toc_files: true
+exclude_patterns: [".*", _build, build, dist]
+
+execute:
+  execute_notebooks: cache # tools/book.py chooses the cache
+  timeout: 300
+
+parse:
+  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
+
+bibtex_bibfiles: [nbs/references.bib]
+
+latex:
+  use_jupyterbook_latex: false
+
+sphinx:
+  local_extensions:
+    tools.book: .
+  recursive_update: true
+  config:
+    # The whole list, because Jupyter Book's own includes Thebe, which is made for a CDN.
+    extensions:
+      - jupyter_book
+      - myst_nb
+      - sphinx.ext.autodoc
+      - sphinx.ext.napoleon
+      - sphinx-mathjax-offline
+      - sphinx_book_theme
+      - sphinx_copybutton
+      - sphinx_design
+      - sphinx_external_toc
+      - sphinx_proof
+      - sphinx_togglebutton
+      - sphinxcontrib.bibtex
+      - tools.book
+    language: en_GB
+    html_static_path: [tools/static]
+    html_css_files: [book.css]
+    html_theme_options:
+      navbar_persistent: [] # or the theme shows two search boxes and a dead sidebar toggle
+      use_download_button: true
+    # An unknown macro must be an error that the browser test can see, not red text.
+    mathjax3_config:
+      tex:
+        packages: { "[-]": [noundefined] }
+    myst_heading_anchors: 3
+    nb_merge_streams: true
+    nb_execution_show_tb: true
+    nb_code_prompt_show: Show {type}
+    nb_code_prompt_hide: Hide {type}
+    bibtex_reference_style: author_year
+    bibtex_default_style: plain
+    default_role: py:obj
+    add_module_names: false
+    toc_object_entries_show_parents: hide
+    autodoc_member_order: bysource
+    autodoc_typehints: none
+    autodoc_default_options:
+      members: true
+      inherited-members: BaseException, tuple
+    napoleon_google_docstring: false
+    napoleon_use_ivar: true
+    napoleon_use_rtype: false
+    copybutton_exclude: .linenos, .gp, .go

@@ -1,0 +1,72 @@
+"""Public names are documented, and the README's example runs."""
+
+import configparser
+import inspect
+import re
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+
+import dpdwald
+
+ROOT = Path(__file__).parents[1]
+PUBLIC = [
+    "dpdwald",
+    "dpdwald.symbolic",
+    "dpdwald.plots",
+    "dpdwald.datasets",
+    "dpdwald.designs",
+]
+
+
+def public_objects(module_name):
+    module = import_module(module_name)
+    assert module.__all__
+    found = {name: getattr(module, name) for name in module.__all__}
+    return {k: v for k, v in found.items() if inspect.isclass(v) or inspect.isroutine(v)}
+
+
+@pytest.mark.parametrize("module", PUBLIC)
+def test_public_names_have_examples(module):
+    lacking = [
+        name
+        for name, item in public_objects(module).items()
+        if not re.search(r"Examples\n *-{8}\n.*>>> ", item.__doc__ or "", flags=re.S)
+    ]
+    assert not lacking
+
+
+@pytest.mark.parametrize("module", PUBLIC)
+def test_public_methods_have_docstrings(module):
+    lacking = [
+        f"{name}.{attribute}"
+        for name, item in public_objects(module).items()
+        for attribute, member in inspect.getmembers(item)
+        if not attribute.startswith("_")
+        and (inspect.isfunction(member) or isinstance(member, property))
+        and not inspect.getdoc(member)
+    ]
+    assert not lacking
+
+
+def test_api_page_covers_the_public_modules():
+    page = (ROOT / "nbs/reference/api.md").read_text(encoding="utf-8")
+    assert re.findall(r"automodule:: (\S+)", page) == PUBLIC
+
+
+@pytest.mark.filterwarnings("ignore::dpdwald.base.errors.DPDWarning")
+def test_readme_example_runs(tmp_path, monkeypatch):
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    blocks = re.findall(r"^```python\n(.*?)^```", readme, flags=re.M | re.S)
+    assert blocks
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(blocks), {})
+
+
+def test_versions_agree():
+    settings = configparser.ConfigParser()
+    settings.read(ROOT / "settings.ini", encoding="utf-8")
+    assert settings["DEFAULT"]["version"] == dpdwald.__version__
+    citation = (ROOT / "CITATION.cff").read_text(encoding="utf-8")
+    assert f"\nversion: {dpdwald.__version__}\n" in citation

@@ -1,0 +1,120 @@
+"""The shape of the project: what may import what, and how notebooks are committed."""
+
+import ast
+import json
+import re
+import subprocess
+import sys
+import tomllib
+from importlib.util import resolve_name
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+MODULES = sorted(path.relative_to(ROOT) for path in (ROOT / "dpdwald").rglob("*.py"))
+NOTEBOOKS = sorted([*ROOT.glob("nbs/*.ipynb"), *ROOT.glob("nbs/*/*.ipynb")])
+
+# A layer imports itself and those before it. Modules outside these folders count as front.
+LAYERS = ["base", "families", "models", "solver", "inference", "results", "front"]
+# model.fit() and model.asymptotics() are conveniences that call the later layers.
+SHORTCUTS = {
+    "dpdwald.models.protocol.Model.fit",
+    "dpdwald.models.protocol.Model.asymptotics",
+}
+
+
+def layer(module):
+    folder = [*module.split("."), ""][1]
+    return LAYERS.index(folder if folder in LAYERS else "front")
+
+
+def imports(node, scope, package):
+    """Yield each imported name, with the dotted name of the scope that imports it."""
+    for child in ast.iter_child_nodes(node):
+        if isinstance(child, ast.Import):
+            yield from ((alias.name, scope) for alias in child.names)
+        elif isinstance(child, ast.ImportFrom):
+            origin = resolve_name("." * child.level + (child.module or ""), package)
+            yield from ((f"{origin}.{alias.name}", scope) for alias in child.names)
+        elif isinstance(child, ast.ClassDef | ast.FunctionDef):
+            yield from imports(child, f"{scope}.{child.name}", package)
+        else:
+            yield from imports(child, scope, package)
+
+
+def backward_imports(source, module):
+    return [
+        name
+        for name, scope in imports(ast.parse(source), module, module.rpartition(".")[0])
+        if name.split(".")[0] == "dpdwald"
+        and layer(name) > layer(module)
+        and scope not in SHORTCUTS
+    ]
+
+
+@pytest.mark.parametrize("path", MODULES, ids=str)
+def test_imports_point_up(path):
+    source = (ROOT / path).read_text(encoding="utf-8")
+    assert not backward_imports(source, ".".join(path.with_suffix("").parts))
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "import dpdwald",
+        "from dpdwald import solver",
+        "from ..solver.newton import descend",
+        "class Model:\n def sample(self):\n  from dpdwald.results.fit import Fit",
+    ],
+)
+def test_a_backward_import_is_noticed(source):
+    assert backward_imports(source, "dpdwald.models.protocol")
+
+
+def test_import_is_light():
+    code = "import sys, dpdwald; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True)
+    assert not {"sympy", "matplotlib", "dask", "nbdev", "IPython"} & set(loaded.split())
+
+
+def test_package_imports_only_what_it_declares():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))[
+        "project"
+    ]
+    declared = {re.match(r"\w+", line)[0] for line in project["dependencies"]}
+    # SymPy requires mpmath, and Dask is an extra.
+    allowed = {
+        "dpdwald",
+        "mpmath",
+        "dask",
+        "distributed",
+        *declared,
+        *sys.stdlib_module_names,
+    }
+    for path in MODULES:
+        tree = ast.parse((ROOT / path).read_text(encoding="utf-8"))
+        used = {
+            name.split(".")[0] for name, _ in imports(tree, "", ".".join(path.parts[:-1]))
+        }
+        assert used <= allowed, path
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda p: str(p.relative_to(ROOT / "nbs")))
+def test_notebook_is_committed_clean(path):
+    cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
+    ids = [cell.get("id") for cell in cells]
+    assert all(ids) and len(set(ids)) == len(ids)
+    for cell in cells:
+        source = "".join(cell["source"])
+        assert not cell.get("outputs") and not cell.get("execution_count"), source
+        if path.parent.name == "guide":
+            assert not re.search(r"^# ?\| ?(export|default_exp)", source, flags=re.M)
+
+
+def test_every_page_is_in_the_contents():
+    listed = re.findall(r"(?:root|file): (\S+)", (ROOT / "_toc.yml").read_text())
+    pages = [*NOTEBOOKS, *(p for p in ROOT.glob("nbs/*/*.md") if p.name != "README.md")]
+    assert sorted(listed) == sorted(
+        p.relative_to(ROOT).with_suffix("").as_posix() for p in pages
+    )
