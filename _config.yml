@@ -29,6 +29,7 @@ sphinx:
       - sphinx.ext.napoleon
       - sphinx-mathjax-offline
       - sphinx_book_theme
+      - sphinx_comments # unused, but Jupyter Book always configures it
       - sphinx_copybutton
       - sphinx_design
       - sphinx_external_toc

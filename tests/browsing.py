@@ -72,7 +72,7 @@ class Visit:
 
     def open(self, path):
         self.page.goto(self.url + path)
-        self.page.evaluate("async () => { await MathJax.startup.promise }")
+        self.page.evaluate("async () => { await window.MathJax?.startup.promise }")
         self.page.evaluate("async () => { await document.fonts.ready }")
 
     def unfold(self):
@@ -103,7 +103,8 @@ def raw_markup(visit):
     markup = (
         r"\\[A-Za-z]{2,}|\\[(\[]|\$\$|\$[^\s\d$][^$\n]*\$|\(eq-[\w-]+\)|\{(eq|doc|cite)"
     )
-    return [prose[found.start() :][:60] for found in re.finditer(markup, prose)]
+    found = re.finditer(markup, prose)
+    return [" ".join(prose[match.start() :][:60].split()) for match in found]
 
 
 def directives(visit):
@@ -131,7 +132,7 @@ def broken_links(visit):
 def bad_images(visit):
     """Images that did not load, or that have no description."""
     return visit.page.evaluate("""() => [...document.querySelectorAll('article img')]
-        .filter(image => !image.naturalWidth || !image.alt || /\\.(png|svg)$/.test(image.alt))
+        .filter(image => !image.naturalWidth || /^$|[.](png|svg)$/.test(image.alt))
         .map(image => image.src.slice(0, 120))""")
 
 

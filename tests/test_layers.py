@@ -30,7 +30,7 @@ def layer(module):
 
 
 def imports(node, scope, package):
-    """Yield each imported name, with the dotted name of the scope that imports it."""
+    """Yield each name imported at run time, with the scope that imports it."""
     for child in ast.iter_child_nodes(node):
         if isinstance(child, ast.Import):
             yield from ((alias.name, scope) for alias in child.names)
@@ -39,7 +39,7 @@ def imports(node, scope, package):
             yield from ((f"{origin}.{alias.name}", scope) for alias in child.names)
         elif isinstance(child, ast.ClassDef | ast.FunctionDef):
             yield from imports(child, f"{scope}.{child.name}", package)
-        else:
+        elif not (isinstance(child, ast.If) and ast.unparse(child.test) == "TYPE_CHECKING"):
             yield from imports(child, scope, package)
 
 

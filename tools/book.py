@@ -63,6 +63,4 @@ def use_current_cache(app: Sphinx, config: Config) -> None:
 def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("config-inited", use_current_cache)
     app.connect("doctree-read", tidy_page)
-    # The sidebar can hold mathematics on a page that has none of its own.
-    app.set_html_assets_policy("always")
     return {"parallel_read_safe": True, "parallel_write_safe": True}
