@@ -1,5 +1,5 @@
 # Each target sets up what it needs in .venv. CONTRIBUTING.md describes them.
-PYTHON ?= $(shell command -v python3.11 || command -v python3)
+PYTHON ?= $(shell python3.11 -V > /dev/null 2>&1 && echo python3.11 || echo python3)
 WORKERS ?= 2
 
 BIN := .venv/bin

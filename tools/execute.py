@@ -16,6 +16,7 @@ import nbformat
 from jupyter_cache import get_cache
 from jupyter_cache.base import CacheBundleIn, JupyterCacheAbstract
 from nbclient import NotebookClient
+from nbclient.exceptions import CellExecutionError
 from traitlets.config import Config
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -69,7 +70,10 @@ def refresh(path: Path) -> None:
         cache.match_cache_file(str(path))
         return
     print(f"Executing {path.relative_to(ROOT)}", flush=True)
-    execute(path)
+    try:
+        execute(path)
+    except CellExecutionError as error:
+        raise SystemExit(f"{path.relative_to(ROOT)}: {error}") from None
 
 
 if __name__ == "__main__":
