@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from tools.execute import NOTEBOOKS, ROOT, cache_path, execute
+from tools.execute import NOTEBOOKS, ROOT, cache_path, execute, open_cache
 
 # A chapter may show the package's own warnings; these would be accidents.
 ACCIDENTS = r"\b(?:Runtime|Deprecation|Future|Syntax|User)Warning: .*"
@@ -25,6 +25,9 @@ def test_notebook(path):
             assert len(figures) == 1, f"Draw one figure per cell:\n{cell.source}"
             assert options.get("figure", {}).get("caption"), f"No caption:\n{cell.source}"
             assert options.get("image", {}).get("alt"), f"No alt text:\n{cell.source}"
+
+    with open_cache() as cache:
+        assert cache.match_cache_file(str(path)), "The book would execute it again."
 
 
 @pytest.mark.parametrize(

@@ -57,7 +57,10 @@ def execute(path: Path) -> nbformat.NotebookNode:
         # Kernels that start together can pick the same TCP port; socket files cannot clash.
         sockets = Config(KernelManager={"transport": "ipc", "ip": f"{folder}/kernel"})
         resources = {"metadata": {"path": str(path.parent)}}
-        NotebookClient(notebook, timeout=300, resources=resources, config=sockets).execute()
+        # Timings go in the cells' metadata, where they would change the cache's key.
+        NotebookClient(
+            notebook, timeout=300, record_timing=False, resources=resources, config=sockets
+        ).execute()
     with open_cache() as cache:
         bundle = CacheBundleIn(notebook, str(path))
         cache.cache_notebook_bundle(bundle, check_validity=False, overwrite=True)
