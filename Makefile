@@ -2,6 +2,10 @@
 PYTHON ?= $(shell python3.11 -V > /dev/null 2>&1 && echo python3.11 || echo python3)
 WORKERS ?= 2
 
+# uv installs no bytecode. If Python could not keep its own, each notebook would spend
+# seconds compiling SciPy and pandas.
+unexport PYTHONDONTWRITEBYTECODE
+
 BIN := .venv/bin
 LOWEST := _build/lowest
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
@@ -33,7 +37,7 @@ book: .venv/dev.ok
 	$(BIN)/jupyter-book build . -q -W --keep-going --all || { rm -f _build/html/index.html; exit 1; }
 
 _build/html/index.html: .venv/dev.ok _config.yml _toc.yml \
-		$(shell find nbs dpdwald tools -type f ! -name '*.pyc')
+		$(shell find nbs dpdwald tools -type f ! -path '*/__pycache__/*')
 	$(MAKE) book
 
 export: .venv/dev.ok

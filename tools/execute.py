@@ -32,7 +32,8 @@ def cache_path(root: Path = ROOT) -> Path:
     """
     digest = hashlib.sha256((root / "constraints.txt").read_bytes())
     for path in sorted(path for name in INPUTS for path in (root / name).rglob("*")):
-        if path.is_file() and path.suffix not in {".pyc", ".ipynb", ".md", ".bib"}:
+        ignored = "__pycache__" in path.parts or path.suffix in {".ipynb", ".md", ".bib"}
+        if path.is_file() and not ignored:
             digest.update(path.relative_to(root).as_posix().encode() + path.read_bytes())
     return root / "_build" / "executed" / digest.hexdigest()[:16]
 
