@@ -42,6 +42,7 @@ sphinx:
     html_css_files: [book.css]
     html_theme_options:
       navbar_persistent: [] # or the theme shows two search boxes and a dead sidebar toggle
+      show_toc_level: 2
       use_download_button: true
     # An unknown macro must be an error that the browser test can see, not red text.
     mathjax3_config:
@@ -63,6 +64,7 @@ sphinx:
       members: true
       inherited-members: BaseException, tuple
     napoleon_google_docstring: false
-    napoleon_use_ivar: true
+    napoleon_custom_sections: [[Attributes, params_style]]
+    napoleon_use_param: false
     napoleon_use_rtype: false
     copybutton_exclude: .linenos, .gp, .go
