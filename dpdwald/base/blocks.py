@@ -8,17 +8,20 @@ __all__ = [
     "split",
     "row_blocks",
     "parallel_map",
+    "seeded_chunks",
+    "distribute",
     "fingerprints",
     "systematic_sample",
 ]
 
 import os
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
+import joblib
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
@@ -68,6 +71,32 @@ def parallel_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
             return list(pool.map(quietly, items))
     finally:
         _pool_in_use.release()
+
+
+def seeded_chunks(draws: int, rows: int, rng: Any) -> list[tuple[int, np.random.Generator]]:
+    """A size and an independent generator for each chunk of a simulation."""
+    try:
+        entropy = np.random.default_rng(0 if rng is None else rng).integers(2**63, size=2)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"rng must be a seed of 0 or more, or a Generator; got {rng!r}."
+        ) from None
+    chunks = split(draws, min(250, 2**16 // rows))
+    generators = np.random.default_rng(entropy).spawn(len(chunks))
+    return [(c.stop - c.start, g) for c, g in zip(chunks, generators, strict=True)]
+
+
+def distribute(
+    function: Callable[[T], R], items: Sequence[T], n_jobs: int | None = None
+) -> Iterator[R]:
+    """Yield a function's results in order, through joblib if it has workers."""
+    if joblib.effective_n_jobs(n_jobs) > 1:
+        yield from joblib.Parallel(n_jobs, return_as="generator")(
+            joblib.delayed(function)(item) for item in items
+        )
+    else:
+        for group in split(len(items), 8):
+            yield from parallel_map(function, items[group])
 
 
 def fingerprints(tables: Sequence[np.ndarray]) -> np.ndarray:

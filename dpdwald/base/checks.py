@@ -7,6 +7,7 @@ __all__ = [
     "name_rows",
     "refuse_rows",
     "as_floats",
+    "check_order",
     "as_column",
     "as_number",
     "check_tau",
@@ -71,8 +72,21 @@ def as_floats(value: Any, name: str, copy: bool = True) -> Array:
     return array.astype(float)
 
 
+def check_order(value: Any, name: str, labels: pd.Index | None) -> None:
+    """Refuse a Series that has the design's labels in another order."""
+    if labels is None or not isinstance(value, pd.Series | pd.DataFrame):
+        return
+    index = value.index
+    if len(index) == len(labels) and not index.equals(labels) and index.isin(labels).all():
+        raise ValueError(
+            f"{name} has the same row labels as the design, in another order. Rows are "
+            "matched by position: reindex it, or pass its .to_numpy()."
+        )
+
+
 def as_column(value: Any, name: str, n: int, labels: pd.Index | None = None) -> Array:
     """Convert to one finite number per row; a scalar is repeated."""
+    check_order(value, name, labels)
     array = as_floats(value, name)
     if array.ndim == 0:
         array = np.full(n, array)

@@ -80,7 +80,7 @@ class Poisson(Family):
         return np.floor(np.exp(at.nu))
 
     def sample(self, at: Point, rng: np.random.Generator) -> Array:
-        # Beyond this mean NumPy's sampler loses accuracy, and the normal limit has none to lose.
+        # Beyond this mean the normal limit is more accurate than NumPy's sampler.
         mu, largest = np.exp(at.nu), 1e12
         y = rng.poisson(np.minimum(mu, largest)).astype(float)
         huge = mu > largest

@@ -37,11 +37,15 @@ def _row_sum(entry: Any, weights: Array | None, shape: tuple[int, ...]) -> Array
     return total + np.zeros(shape[0])
 
 
-def _value(z: Array, tau: float, part: Model, y: Array) -> Array:
-    rows = part.at(z)
+def _weighted_terms(z: Array, tau: float, part: Model, y: Array) -> Array:
+    rows, weights = part.at(z), part.weights()
     log_f = rows.log_density(y)
     terms = _terms(log_f, np.exp(tau * log_f), rows.moments(tau).mass if tau else 1, tau)
-    return _row_sum(terms, part.weights(), rows.shape)
+    return terms if weights is None else terms * weights
+
+
+def _value(z: Array, tau: float, part: Model, y: Array) -> Array:
+    return _weighted_terms(z, tau, part, y).sum(axis=1)
 
 
 def _symmetric(entry: Callable[[int, int], Any], size: int) -> Matrix:
@@ -136,6 +140,10 @@ class Objective:
         """H plus its shift; infinite where the parameters are not allowed."""
         value = self.add_up(_value, z, owner) / self.nobs
         return np.where(np.isfinite(value), value, np.inf)
+
+    def terms(self, z: Array) -> Array:
+        """Each row's weighted term, (B, n), when there is one response vector."""
+        return self.model.collect(partial(_weighted_terms, z, self.tau), self.y)
 
     def sums(self, z: Array, owner: Array) -> Sums:
         packed = self.add_up(_sums, z, owner) / self.nobs

@@ -1,7 +1,7 @@
 # Generated from nbs/theory/protocol.ipynb. Edit the notebook.
 """A fixed design without a response, and what the rest of the library may ask of it."""
 
-__all__ = ["R", "Densities", "Rows", "check_weights", "Advice", "Model"]
+__all__ = ["R", "Densities", "Rows", "Advice", "Model"]
 
 import copy
 from abc import ABC, abstractmethod
@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 import numpy as np
 import pandas as pd
 
-from ..base.blocks import parallel_map, row_blocks
-from ..base.checks import Array, as_column, refuse_rows
+from ..base.blocks import fingerprints, parallel_map, row_blocks, systematic_sample
+from ..base.checks import Array, as_column, check_count, refuse_rows
 from ..base.errors import UndefinedError
 from ..families.family import Derivatives, Matrix, Moments, Vector
 from .chart import Chart
@@ -91,6 +91,14 @@ class Densities(ABC):
         """The variance of each row."""
         return self._ask("var")
 
+    def predictor(self) -> Array:
+        """The mean, on the scale where its estimate is closest to normal."""
+        return self.mean()
+
+    def mean_at(self, predictor: Array) -> Array:
+        """The mean that belongs to a value of `predictor`."""
+        return predictor
+
     def log_peak(self) -> Array:
         """The log-density that earns robustness weight 1; by default the median's."""
         return self.log_density(self.quantile(0.5))
@@ -114,6 +122,7 @@ class Rows:
     row_fields: tuple[str, ...] = ()
     names: tuple[str, ...]
     nrows: int
+    lazy = False  # whether the rows live elsewhere, and are reached only block by block
     labels: pd.Index | None = None
     freq_weights: Array | None = None
     design_weights: Array | None = None
@@ -159,6 +168,27 @@ class Rows:
         """Join a function's results, one per row along the last axis."""
         return np.concatenate(self.map_blocks(function, y), axis=-1)
 
+    def _set_weights(self, freq_weights: Any, design_weights: Any) -> None:
+        if isinstance(design_weights, str):
+            raise ValueError(
+                f"design_weights={design_weights!r} is not available. Give one weight per "
+                "row or, for a GLM in memory, 'robust'."
+            )
+        for name, value in (
+            ("freq_weights", freq_weights),
+            ("design_weights", design_weights),
+        ):
+            if value is not None:
+                setattr(self, name, _check_weights(value, name, self.nrows, self.labels))
+
+    def weighted(self, freq_weights: Any = None, design_weights: Any = None) -> Self:
+        """The same model with these weights; None keeps those it has."""
+        if freq_weights is None and design_weights is None:
+            return self
+        model = copy.copy(self)
+        model._set_weights(freq_weights, design_weights)
+        return model
+
     def weights(self, power: int = 1) -> Array | None:
         """Frequency times a power of the design weight, or None if all are 1."""
         if self.design_weights is None:
@@ -177,10 +207,7 @@ class Rows:
         return self.nrows if self.freq_weights is None else float(self.freq_weights.sum())
 
 
-def check_weights(value: Any, name: str, n: int, labels: pd.Index | None) -> Array | None:
-    """Check frequencies or design weights."""
-    if value is None:
-        return None
+def _check_weights(value: Any, name: str, n: int, labels: pd.Index | None) -> Array:
     weights = as_column(value, name, n, labels)
     refuse_rows(
         weights < 0, weights, f"{name} must not be negative", "Correct them.", labels
@@ -204,7 +231,7 @@ class Advice:
         return np.empty((len(z), 0, z.shape[1]))
 
     def leverage(self) -> Array:
-        """Each row's share in determining the parameters; rare rows have large ones."""
+        """Each row's say in the parameters, scaled to average p; large for rare rows."""
         return np.zeros(self.nrows)
 
     def fits_exactly(self, z: Array, y: Array) -> Array:
@@ -295,6 +322,23 @@ class Model(Rows, Advice, ABC):
         self.check_support(y, name)
         return y[None]
 
+    def thin(self, y: Array, size: int) -> tuple["Model", Array]:
+        """About `size` rows and some 20 of each rare kind, weighted to stand for all."""
+        n, total = self.nrows, self.nobs
+
+        def chances(part: Model, _: Array) -> Array:
+            share = 1 / total if part.freq_weights is None else part.freq_weights / total
+            chance = np.maximum(size * share, part.leverage() * (20 / n))
+            return np.minimum(chance * (share > 0), 1).astype(np.float32)
+
+        chance = self.collect(chances)
+        keys = self.collect(lambda part, y: fingerprints([*part.columns(), y[0]]), y)
+        rows = systematic_sample(keys, chance)
+        part = self.take(rows)
+        counts = 1.0 if part.freq_weights is None else part.freq_weights
+        part.freq_weights = counts / chance[rows].astype(float)
+        return part, y[:, rows]
+
     def dispersion_at(self, theta: Array) -> float | None:
         """The dispersion, if the model has such a thing."""
         return None
@@ -311,21 +355,26 @@ class Model(Rows, Advice, ABC):
         >>> dw.GLM(np.ones((4, 1)), "poisson").sample([2.0], size=3, rng=0).shape
         (3, 4)
         """
-        rows = self.locate(theta, size or 1)
-        y = rows.sample(np.random.default_rng(rng))
+        z = np.tile(
+            self.locate(theta), (1 if size is None else check_count(size, "size"), 1)
+        )
+        y = self.at(z).sample(np.random.default_rng(rng))
         return y[0] if size is None else y
 
-    def locate(self, theta: Any, copies: int = 1) -> Densities:
-        """The distributions at a user's theta, which must be a possible one."""
-        z = self.chart.z(self.chart.check(theta))
-        with np.errstate(all="ignore"):
-            information = self.at(z[None]).moments(0).outer[0][0]
-            if not np.isfinite(information).all():
-                raise ValueError(
-                    f"theta = {theta} puts some rows outside the range of the model, such "
-                    "as a mean that is negative or overflows. Choose other values."
-                )
-            return self.at(np.tile(z, (copies, 1)))
+    def locate(self, theta: Any, name: str = "theta") -> Array:
+        """The working coordinates of a user's theta, which must be a possible one."""
+        z = self.chart.z(self.chart.check(theta, name))
+
+        def possible(part: Model, _: Array) -> bool:
+            rows = part.at(z[None])
+            return bool(np.isfinite(rows.total_matrix(rows.moments(0).outer)).all())
+
+        if not all(self.map_blocks(possible)):
+            raise ValueError(
+                f"{name} = {theta} puts some rows outside the range of the model, such as "
+                "a mean that is negative or overflows. Choose other values."
+            )
+        return z
 
     def asymptotics(self, theta: Any, tau: float) -> "Asymptotics":
         """The large-sample law of the estimator when `theta` is true.

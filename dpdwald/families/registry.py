@@ -1,0 +1,31 @@
+# Generated from nbs/appendix/registry.ipynb. Edit the notebook.
+"""The table behind `family=` and `link=`."""
+
+__all__ = ["FAMILIES", "find_family", "find_link"]
+
+from typing import Any
+
+from ..base.checks import check_choice
+from .binomial import Binomial
+from .family import Family
+from .gaussian import Gaussian
+from .links import LINKS, Link
+from .poisson import Poisson
+
+FAMILIES: dict[str, Family] = {
+    family.name: family for family in (Gaussian(), Poisson(), Binomial())
+}
+
+
+def find_family(family: Any) -> Family:
+    """A family from its name, or the family itself."""
+    if isinstance(family, Family):
+        return family
+    return FAMILIES[check_choice(family, "family", FAMILIES)]
+
+
+def find_link(link: Any, family: Family) -> Link:
+    """A link that suits the family, or its default."""
+    if link is None:
+        return LINKS[family.links[0]]
+    return LINKS[check_choice(link, f"{family.name} link", family.links)]

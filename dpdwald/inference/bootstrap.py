@@ -1,0 +1,173 @@
+# Generated from nbs/theory/bootstrap.ipynb. Edit the notebook.
+"""Calibrating a test by simulating from the fit under the null."""
+
+__all__ = [
+    "MAX_ROWS",
+    "Rule",
+    "restricted_estimate",
+    "one_row_each",
+    "null_departures",
+    "critical_values",
+]
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..base.blocks import distribute, seeded_chunks
+from ..base.checks import Array
+from ..base.errors import UndefinedError
+from ..models.chart import Chart
+from ..models.protocol import Model
+from ..solver.newton import Status
+from ..solver.search import Search, find_best, find_minima
+from .asymptotics import model_root
+from .hypotheses import Null
+from .sandwich import empirical_root
+from .statistic import departures
+from .tuning import GRID, Path
+
+MAX_ROWS = 10_000_000
+
+
+@dataclass(frozen=True)
+class Rule:
+    """How a fit was made, so that it can be repeated on other responses."""
+
+    tau: float | str
+    max_iter: int = 200
+    cov_type: str = "model"
+    local: bool = False  # a descent from one given start, with no search
+
+    def refit(self, model: Model, y: Array, origin: Array) -> tuple[Array, Array, Array]:
+        """Theta, its F and tau for each vector in y; F is NaN where the fit failed."""
+        start = origin if self.local else None
+        if isinstance(self.tau, str):
+            path = Path(Search(0, self.max_iter), model, y, start)
+            chosen = np.arange(len(y)), path.choose(iterate=self.tau == "iterated")
+            z, status, taus = path.z[chosen], path.status[chosen], np.take(GRID, chosen[1])
+        else:
+            found = find_best(Search(self.tau, self.max_iter), model, y, start)
+            z, status, taus = found.z, found.status, np.full(len(y), self.tau)
+
+        root = np.full((*z.shape, z.shape[1]), np.nan)
+        fitted = np.isin(status, [Status.MINIMUM, Status.LIMIT, Status.HELD])
+        for tau in np.unique(taus[fitted]):
+            rows = fitted & (taus == tau)
+            if self.cov_type == "model":
+                root[rows] = model_root(model, z[rows], tau)
+            else:
+                working = empirical_root(model, y[rows], z[rows], tau)
+                root[rows] = model.chart.jacobian(z[rows]) @ working
+        return model.chart.theta(z), root, taus
+
+    def departures(self, model: Model, y: Array, origin: Array, null: Null) -> Array:
+        """The standardised restrictions for each vector in y; NaN where the fit failed."""
+        theta, root, taus = self.refit(model, y, origin)
+        fitted = np.isfinite(root).all(axis=(1, 2))
+        if null.theta0 is not None and self.cov_type == "model":
+            for tau in np.unique(taus):
+                root[taus == tau] = model_root(model, model.chart.z(null.theta0[None]), tau)
+        result = np.full((len(y), null.df), np.nan)
+        if fitted.any():
+            result[fitted] = departures(null, theta[fitted], root[fitted], model.nobs)
+        return result
+
+
+def _in_working_coordinates(null: Null, chart: Chart, z: Array) -> tuple[Array, Array]:
+    h, slopes = np.full((len(z), null.df), np.nan), np.zeros((len(z), null.df, z.shape[1]))
+    theta = chart.theta(z)
+    if (finite := np.isfinite(theta).all(axis=1)).any():
+        h[finite] = null.values(theta[finite])
+        slopes[finite] = null.slopes(theta[finite]) @ chart.jacobian(z[finite])
+    return h, slopes
+
+
+def restricted_estimate(
+    model: Model, y: Array, tau: float, null: Null, start: Array | None = None
+) -> Array:
+    """The working coordinates of the estimate that satisfies the null."""
+    if null.theta0 is not None:
+        return model.locate(null.theta0, "theta0")
+    restriction = partial(_in_working_coordinates, null, model.chart)
+    found = find_minima(Search(tau, restriction=restriction), model, y, start)[0, 0]
+    if found.status not in (Status.MINIMUM, Status.LIMIT, Status.DRIFT, Status.HELD):
+        raise UndefinedError(
+            f"No fit was found under the null hypothesis {null.text}, so there is nothing to "
+            "simulate from. Check that the null is possible, or use method='chi2'."
+        )
+    return found.z
+
+
+def one_row_each(model: Model) -> Model:
+    """The model with each row repeated as often as it was observed."""
+    if model.lazy or model.nobs > MAX_ROWS:
+        raise ValueError(
+            f"Simulation needs the design in memory, with at most {MAX_ROWS:,} observations. "
+            "At this size the chi-square test is accurate: use method='chi2'."
+        )
+    if model.freq_weights is None:
+        return model
+    expanded = model.take(np.arange(model.nrows).repeat(model.freq_weights.astype(int)))
+    expanded.freq_weights = None
+    return expanded
+
+
+def _chunk(
+    measure: Callable[[Array], Array], model: Model, z: Array, job: tuple[int, Any]
+) -> tuple[Array, int]:
+    (size, rng), failed = job, 0
+    with np.errstate(all="ignore"):
+        results = measure(model.at(np.tile(z, (size, 1))).sample(rng))
+        while (missing := np.isnan(results).any(axis=1)).any():
+            failed += int(missing.sum())
+            if failed > 3 * size:
+                break
+            results[missing] = measure(model.at(np.tile(z, (missing.sum(), 1))).sample(rng))
+    return results, failed
+
+
+def _draw(measure: Any, model: Model, z: Array, draws: int, rng: Any) -> tuple[Array, int]:
+    jobs = seeded_chunks(draws, model.nrows, rng)
+    chunks = list(distribute(partial(_chunk, measure, model, z), jobs))
+    return np.concatenate([c[0] for c in chunks]), sum(c[1] for c in chunks)
+
+
+def null_departures(
+    model: Model, z: Array, rule: Rule, null: Null, draws: int, rng: Any
+) -> tuple[Array, int]:
+    """Standardised restrictions simulated at z, (draws, r), and the number of failures."""
+    model = one_row_each(model)
+    return _draw(partial(rule.departures, model, origin=z, null=null), model, z, draws, rng)
+
+
+def _studentised(rule: Rule, model: Model, z: Array, y: Array) -> Array:
+    theta, root, _ = rule.refit(model, y, z)
+    return (
+        abs(theta - model.chart.theta(z))
+        * np.sqrt(model.nobs)
+        / np.linalg.norm(root, axis=2)
+    )
+
+
+def critical_values(
+    model: Model, z: Array, rule: Rule, alpha: float, draws: int, rng: Any
+) -> Array:
+    """For each parameter, the multiple of its standard error that covers 1 - alpha."""
+    beyond = int(alpha * (draws + 1) + 1e-9)
+    if not beyond:
+        raise ValueError(
+            f"draws = {draws} is too few for alpha = {alpha}. Use at least {1 / alpha:.0f}."
+        )
+    model = one_row_each(model)
+    ratios, failed = _draw(partial(_studentised, rule, model, z), model, z, draws, rng)
+    critical = np.sort(ratios, axis=0)[-beyond]
+    if np.isnan(critical).any():
+        raise UndefinedError(
+            f"{failed} simulated fits failed, too many for an interval. Lower tau or simplify "
+            "the model."
+        )
+    return critical

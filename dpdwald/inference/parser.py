@@ -1,0 +1,127 @@
+# Generated from nbs/appendix/parser.ipynb. Edit the notebook.
+"""From "a = 0, b = 2 * c" to a matrix, without evaluating anything."""
+
+__all__ = ["Token", "parse"]
+
+import re
+from collections.abc import Sequence
+from difflib import get_close_matches
+
+import numpy as np
+
+from ..base.checks import Array, listing
+
+_NUMBER = re.compile(r"(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_OPERATOR = re.compile(r"==|[-+*/(),=]")
+Token = str | Array  # an operator, or a linear form: its coefficients, then a constant
+
+
+def _unknown(rest: str, names: Sequence[str]) -> ValueError:
+    if rest[0] in "<>!":
+        return ValueError(
+            "A hypothesis states equalities. For a one-sided test write the boundary, such "
+            "as 'x = 0', and pass alternative='greater' or 'less'."
+        )
+    word = re.split(r"[\s=,+*/]", rest.strip("`"))[0].rstrip("`") or rest
+    close = [name for name in names if name.startswith(word + "[")]
+    close = close or get_close_matches(word, names, 3)
+    hint = f"Did you mean {listing(close)}?" if close else f"They are {listing(names, 12)}."
+    return ValueError(f"{word!r} in the hypothesis is not the name of a parameter. {hint}")
+
+
+def _tokens(text: str, names: Sequence[str]) -> list[Token]:
+    spellings = {name.replace("`", ""): j for j, name in enumerate(names)}
+    spellings |= {spelt: j for j, name in enumerate(names) for spelt in (name, f"`{name}`")}
+    ordered = sorted(filter(None, spellings), key=len, reverse=True)
+    pattern = re.compile(
+        "|".join(re.escape(s) + r"(?!\w)" * s[-1].isalnum() for s in ordered)
+    )
+    tokens: list[Token] = []
+    while text := text.lstrip():
+        form = np.zeros(len(names) + 1)
+        name, number = pattern.match(text), _NUMBER.match(text)
+        if name and not (number and number.end() >= name.end()):
+            form[spellings[name[0]]], token = 1, name
+        elif number:
+            form[-1], token = float(number[0]), number
+        elif operator := _OPERATOR.match(text):
+            tokens.append(operator[0][0])
+            text = text[operator.end() :]
+            continue
+        else:
+            raise _unknown(text, names)
+        tokens.append(form)
+        text = text[token.end() :]
+    return tokens
+
+
+class _Reader:
+    def __init__(self, text: str, names: Sequence[str]) -> None:
+        self.text, self.tokens = text, _tokens(text, names)[::-1]
+
+    def fail(self, cause: str) -> ValueError:
+        return ValueError(f"Cannot read the hypothesis {self.text[:200]!r}: {cause}.")
+
+    def accept(self, operators: str) -> str:
+        head = self.tokens[-1] if self.tokens else None
+        if isinstance(head, str) and head in operators:
+            self.tokens.pop()
+            return head
+        return ""
+
+    def factor(self) -> Array:
+        if sign := self.accept("+-"):
+            return self.factor() * (1 if sign == "+" else -1)
+        if self.accept("("):
+            inner = self.sum()
+            if not self.accept(")"):
+                raise self.fail("a bracket is not closed")
+            return inner
+        head = self.tokens.pop() if self.tokens else ""
+        if isinstance(head, str):
+            raise self.fail("a name or number is missing. Write it like 'a = 0, b = 2 * c'")
+        return head
+
+    def product(self) -> Array:
+        left = self.factor()
+        while operator := self.accept("*/"):
+            if self.accept("*"):
+                raise self.fail("a power is not linear. Use dw.Nonlinear")
+            right = self.factor()
+            if operator == "*" and not left[:-1].any():
+                left, right = right, left
+            if right[:-1].any():
+                raise self.fail("it is not linear in the parameters. Use dw.Nonlinear")
+            left = left * right[-1] if operator == "*" else left / right[-1]
+        return left
+
+    def sum(self) -> Array:
+        total = self.product()
+        while sign := self.accept("+-"):
+            total = total + self.product() * (1 if sign == "+" else -1)
+        return total
+
+    def equations(self) -> list[Array]:
+        sides = [self.sum()]
+        while self.accept("="):
+            sides.append(self.sum())
+        rows = [side - sides[-1] for side in sides[:-1]] or sides
+        if self.tokens and not (isinstance(self.tokens[-1], str) and self.accept(",")):
+            raise self.fail("an operator or comma is missing, or a bracket is not opened")
+        return rows
+
+
+def parse(text: str, names: Sequence[str]) -> tuple[Array, Array]:
+    """L and l0 such that the text says L theta = l0."""
+    reader = _Reader(text, names)
+    try:
+        with np.errstate(all="ignore"):
+            rows = reader.equations()
+            while reader.tokens:
+                rows += reader.equations()
+    except RecursionError:
+        raise reader.fail("it is nested too deeply. Simplify it") from None
+    table = np.array(rows)
+    if not np.isfinite(table).all():
+        raise reader.fail("it divides by zero or overflows")
+    return table[:, :-1], 0 - table[:, -1]

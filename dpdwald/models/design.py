@@ -1,0 +1,176 @@
+# Generated from nbs/theory/design.ipynb. Edit the notebook.
+"""Storing X, whitening it, and finding the columns that say nothing new."""
+
+__all__ = [
+    "MAX_COLUMNS",
+    "MAX_CELLS",
+    "BORROW_ABOVE",
+    "check_size",
+    "triangle",
+    "triangle_of",
+    "aliased_columns",
+    "describe_aliases",
+    "check_rank",
+    "Design",
+]
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..base.blocks import parallel_map, row_blocks
+from ..base.checks import Array, listing
+
+MAX_COLUMNS = 2_000
+MAX_CELLS = 4_000_000_000
+
+
+def check_size(rows: float, columns: int) -> None:
+    """Refuse a design that is too large, before anything of its size is allocated."""
+    if columns > MAX_COLUMNS:
+        raise ValueError(
+            f"The design has {columns:,} columns; the limit is {MAX_COLUMNS:,}. Merge rare "
+            "factor levels, and check that no identifier is being used as a factor."
+        )
+    if rows * columns > MAX_CELLS:
+        raise ValueError(
+            f"The design has {rows:,} rows and {columns:,} columns; the limit in memory is "
+            f"{MAX_CELLS:,} cells. Pass it to dw.GLM as a Dask array."
+        )
+
+
+def _unit_columns(R: Array) -> Array:
+    norms = np.linalg.norm(R, axis=0)
+    return R / np.where(norms > 0, norms, 1)
+
+
+def triangle(over_blocks: Callable[[Callable[[Array], Array]], list[Array]]) -> Array:
+    """R with R'R = X'X, given a way to map a function over the blocks of X."""
+    with np.errstate(all="ignore"):
+        gram = np.sum(over_blocks(lambda X: X.T @ X), axis=0)
+    if not np.isfinite(gram).all():
+        return gram
+    norms = np.sqrt(gram.diagonal())
+    if norms.min() > 0 and np.linalg.eigvalsh(gram / norms / norms[:, None])[0] > 1e-8:
+        return np.linalg.cholesky(gram).T
+    stacked = [*over_blocks(lambda X: np.linalg.qr(X, mode="r")), np.zeros_like(gram)]
+    R = np.linalg.qr(np.vstack(stacked), mode="r")
+    return R * np.where(R.diagonal() < 0, -1, 1)[:, None]
+
+
+def triangle_of(X: Array) -> Array:
+    """The triangular factor of a matrix in memory."""
+    return triangle(lambda f: parallel_map(lambda rows: f(X[rows]), row_blocks(*X.shape)))
+
+
+def aliased_columns(R: Array) -> dict[int, Array]:
+    """Map each redundant column j to a vector v with X v = 0 and v[j] = 1."""
+    _, values, vectors = np.linalg.svd(_unit_columns(R))
+    null = vectors[values < 5e-14 * values[0]] if values[0] else np.eye(len(R))
+    pivots: list[int] = []
+    for j in reversed(range(len(R))):
+        done = len(pivots)
+        if done == len(null) or abs(null[done:, j]).max() < 1e-7:
+            continue
+        best = done + int(abs(null[done:, j]).argmax())
+        null[[done, best]] = null[[best, done]]
+        pivot = null[done] / null[done, j]
+        null -= np.outer(null[:, j], pivot)
+        null[done] = pivot
+        pivots.append(j)
+    norms = np.linalg.norm(R, axis=0)
+    norms[norms == 0] = 1
+    null[abs(null) < 1e-7] = 0
+    return {j: null[pivots.index(j)] * norms[j] / norms for j in sorted(pivots)}
+
+
+def describe_aliases(aliased: dict[int, Array], names: Sequence[str]) -> str:
+    """Say what each redundant column repeats."""
+    phrases = []
+    for j, vector in aliased.items():
+        others = [names[i] for i in np.flatnonzero(vector) if i != j]
+        cause = f"is a combination of {listing(others)}" if others else "is 0 in every row"
+        phrases.append(f"{names[j]} {cause}")
+    return "; ".join(phrases[:8]) + (f"; and {len(phrases) - 8} more" * (len(phrases) > 8))
+
+
+def check_rank(R: Array, names: Sequence[str], where: str = "The design") -> None:
+    """Refuse a design whose columns are not independent."""
+    if aliased := aliased_columns(R):
+        raise ValueError(
+            f"{where} has aliased columns, so it is not of full rank: "
+            f"{describe_aliases(aliased, names)}. Remove the redundant columns."
+        )
+
+
+BORROW_ABOVE = 2**26  # bytes
+
+
+def _checksum(block: Array) -> int:
+    by_row = np.einsum("ij->i", block.view(np.uint64))
+    by_row ^= by_row >> np.uint64(31)
+    return int(by_row @ np.arange(1, 2 * len(block), 2, dtype=np.uint64))
+
+
+class Design:
+    """The rows of X, with the basis that whitens them."""
+
+    def __init__(self, X: Array, basis: Array, precise: bool = False) -> None:
+        self.X, self.basis, self.precise = X, basis, precise
+        self.checksums: dict[tuple[int, int], int] = {}
+
+    @classmethod
+    def keep(cls, X: Array, basis: Array) -> "Design":
+        """Take a private copy of a small X, or the checksums of a large one."""
+        n, k = X.shape
+        if X.nbytes <= BORROW_ABOVE:
+            cancels = n * k * k <= 1e7 and np.max(abs(X) @ abs(basis)) > 1e3
+            return cls(np.add(X, 0.0, order="C"), basis, bool(cancels))
+        design, blocks = cls(X, basis), row_blocks(n, k)
+        sums = parallel_map(lambda rows: _checksum(X[rows]), blocks)
+        design.checksums = {(b.start, b.stop): s for b, s in zip(blocks, sums, strict=True)}
+        return design
+
+    def _verify(self, rows: slice | Array) -> None:
+        block = (rows.start, rows.stop) if isinstance(rows, slice) else None
+        for start, stop in [block] if block in self.checksums else self.checksums:
+            if _checksum(self.X[start:stop]) != self.checksums[start, stop]:
+                raise ValueError(
+                    f"X has been edited, between rows {start} and {stop}, since the model "
+                    "was made. A design above 64 MB is not copied: pass X.copy() if you "
+                    "mean to edit the original."
+                )
+
+    def __getitem__(self, rows: slice | Array) -> "Design":
+        self._verify(rows)
+        return Design(self.X[rows], self.basis, self.precise)
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
+        self._verify(slice(None))
+        return self.X
+
+    @cached_property
+    def Z(self) -> Array:
+        """The whitened design, transposed: (k, n)."""
+        basis = self.basis.astype(np.longdouble) if self.precise else self.basis
+        return np.asarray(basis.T @ self.X.T, float)
+
+    @cached_property
+    def _pairs(self) -> Array:
+        return (self.Z[:, None] * self.Z).reshape(-1, len(self.X)).T
+
+    @cached_property
+    def _plain_gram(self) -> Array:
+        return self.Z @ self.Z.T
+
+    def gram(self, weights: Array) -> Array:
+        """The sum of w z z' over rows, for each row of weights: (..., n) to (..., k, k)."""
+        (k, n), batch = self.Z.shape, weights.shape[:-1]
+        if weights.shape[-1] != n:
+            return weights[..., None] * self._plain_gram
+        flat = weights.reshape(-1, n)
+        if len(flat) > 1 and n * k * k <= 2**19:
+            return (flat @ self._pairs).reshape(*batch, k, k)
+        return np.reshape([(self.Z * w) @ self.Z.T for w in flat], (*batch, k, k))

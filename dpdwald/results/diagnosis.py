@@ -1,0 +1,158 @@
+# Generated from nbs/appendix/diagnosis.ipynb. Edit the notebook.
+"""From the solver's verdict to a warning that names the cause and the remedy."""
+
+__all__ = ["Diagnosis"]
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from dpdwald.base.errors import (
+    ConvergenceWarning,
+    DPDWarning,
+    ExactFitWarning,
+    SeparationWarning,
+)
+
+from ..base.checks import Array, listing, name_rows
+from ..models.objective import Objective
+from ..models.protocol import Model
+from ..solver.newton import Status
+from ..solver.search import Minima, Search, find_minima, negligible_variance
+
+
+def _ties(objective: Objective, least: float) -> str:
+    """A sentence on the commonest response, if more than this share of rows have it."""
+    model, y = objective.model, objective.y
+    if model.discrete or not model.chart.positive.any():
+        return ""
+    glimpses = model.map_blocks(lambda part, y: y[0, :: 1 + part.nrows // 512], y)
+    values, counts = np.unique(np.concatenate(glimpses), return_counts=True)
+    if model.freq_weights is None and counts.max() < 0.5 * least * counts.sum():
+        return ""
+    common = values[np.argsort(-counts)[:16], None]
+    tied = model.add_up(lambda part, y: part.count(y == common), y)
+    if tied.max() <= max(least * objective.counted, model.ncoef + 2):
+        return ""
+    return (
+        f" There are heavy ties: {tied.max():.0f} of {objective.counted:.0f} responses "
+        "equal "
+        f"{common[tied.argmax(), 0]:.10g}, which a continuous family does not expect. "
+        "Consider a family for counts, or tau=0."
+    )
+
+
+def _separated(objective: Objective, found: Minima) -> Array:
+    if found.status[0] != Status.DRIFT:
+        return np.zeros(found.z.shape[1], bool)
+    with np.errstate(all="ignore"):
+        return objective.model.separated(
+            found.z[:1], negligible_variance(objective, found.status[:1])
+        )[0]
+
+
+@dataclass
+class Diagnosis:
+    objective: Objective
+    found: Minima  # (S,)
+    labels: pd.Index | None
+    max_iter: int
+
+    def __post_init__(self) -> None:
+        self.model, self.tau = self.objective.model, self.objective.tau
+        self.separated = _separated(self.objective, self.found)
+
+    def exact(self) -> DPDWarning:
+        z, y = self.found.z[:1], self.objective.y
+        count = self.model.add_up(lambda part, y: part.count(part.fits_exactly(z, y)), y)[0]
+        text = (
+            f"Exact fit: {count:.0f} of {self.objective.counted:.0f} observations lie "
+            "on the "
+            "fit without error, so the dispersion is 0 and there is no noise to test "
+            "against."
+        )
+        if count < self.objective.counted and not self.model.lazy:
+            off = ~self.model.collect(lambda part, y: part.fits_exactly(z, y), y)[0]
+            text += f" Outliers, off the fit: {name_rows(off, self.labels)}."
+        return ExactFitWarning(text + _ties(self.objective, 0.4))
+
+    def drift(self) -> DPDWarning:
+        if not self.separated.any():
+            return ConvergenceWarning(
+                "The fit did not converge: the objective levels off as the parameters "
+                "run to "
+                "infinity or to the edge of their range. Simplify the model, or lower tau."
+            )
+        terms = listing(np.array(self.model.names)[self.separated], 12)
+        in_data = self.separated
+        if self.tau > 0:
+            classical = find_minima(Search(0), self.model, self.objective.y)[0]
+            in_data = _separated(Objective(self.model, self.objective.y, 0), classical)
+        cause = (
+            "The cause is in the data, not tau: even maximum likelihood has none. "
+            "Remove or "
+            "merge those terms or levels."
+            if in_data.any()
+            else f"The cause is tau = {self.tau:g}: the data overlap only in rows that lose "
+            "their weight, and the fit at tau = 0 is finite. Use a smaller tau."
+        )
+        return SeparationWarning(
+            "Separation: some rows are predicted perfectly, so there is no finite "
+            "estimate for "
+            f"{terms}. {cause}"
+        )
+
+    def inadmissible(self) -> DPDWarning:
+        return ConvergenceWarning(
+            f"No admissible minimum: the best has only {self.found.share[0]:.0%} of the "
+            "rows "
+            "inside their fitted central 99.9%, short of the majority needed. The "
+            "model does "
+            "not describe these data, and its standard errors are not to be trusted. "
+            + (
+                "Counts may be overdispersed: try family='negative_binomial'."
+                if self.model.discrete and not self.model.chart.positive.any()
+                else "Lower tau, or change the family, the terms or a given dispersion."
+            )
+            + _ties(self.objective, 0.15)
+        )
+
+    def collapse(self) -> DPDWarning:
+        held = "The dispersion is held at a robust guess instead. " * int(
+            self.found.status[0] == Status.HELD
+        )
+        return ConvergenceWarning(
+            f"No admissible minimum, so the fit did not converge: at tau = {self.tau:g} "
+            "the "
+            f"dispersion collapses towards 0 around some of the rows. {held}Lower tau, "
+            "or use "
+            "fewer terms." + _ties(self.objective, 0.15)
+        )
+
+    def warnings(self) -> list[DPDWarning]:
+        """Whatever the user must know about how the search ended."""
+        status = self.found.status[0]
+        if status == Status.EXACT:
+            return [self.exact()]
+        if status == Status.DRIFT:
+            return [self.drift()]
+        if status >= Status.HELD:
+            return [self.collapse()]
+        if status == Status.CAPPED:
+            text = f"The fit did not converge in max_iter = {self.max_iter} iterations. Raise max_iter, or give start=."
+            return [ConvergenceWarning(text)]
+        if status == Status.STALLED:
+            text = (
+                "The fit did not converge: no step lowers the objective, yet this is "
+                "not an "
+                "interior minimum. A mean may be at the edge of the link's domain (try the "
+                "default link), or some terms rest only on rows that lost all their weight."
+            )
+            return [ConvergenceWarning(text)]
+        found = [] if self.found.admissible[0] else [self.inadmissible()]
+        if status == Status.LIMIT:
+            found.append(DPDWarning(self.model.limit(self.found.z[:1])[1]))
+        elif not found and self.tau > 0 and (ties := _ties(self.objective, 0.35)):
+            found.append(DPDWarning("The dispersion may be too small." + ties))
+        return found

@@ -1,0 +1,193 @@
+# Generated from nbs/appendix/fitting.ipynb. Edit the notebook.
+"""Checking the arguments, searching, and assembling the result."""
+
+__all__ = ["fit_model"]
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dpdwald.base.checks import (
+    Array,
+    check_choice,
+    check_count,
+    check_order,
+    check_tau,
+    name_rows,
+)
+
+from ..base.errors import DPDWarning, UndefinedError, warn
+from ..inference.asymptotics import Asymptotics
+from ..inference.bootstrap import Rule
+from ..inference.sandwich import cluster_root, empirical_root
+from ..inference.tuning import GRID, Path
+from ..models.objective import Objective
+from ..models.protocol import Model
+from ..solver.newton import Status
+from ..solver.search import Minima, Search, find_minima
+from .diagnosis import Diagnosis
+from .fit import Fit
+from .state import Source
+
+
+def _read_rule(tau: Any, max_iter: Any, cov_type: Any, clusters: Any, start: Any) -> Rule:
+    tau = (
+        check_choice(tau, "tau", ["auto", "iterated"])
+        if isinstance(tau, str)
+        else check_tau(tau)
+    )
+    if cov_type is None or (cov_type == "sandwich" and clusters is not None):
+        cov_type = "model" if clusters is None else "cluster"
+    check_choice(cov_type, "cov_type", ["model", "sandwich", "cluster"])
+    if (cov_type == "cluster") != (clusters is not None):
+        raise ValueError(
+            "cov_type='cluster' and clusters= go together. Give both, or neither."
+        )
+    return Rule(tau, check_count(max_iter, "max_iter"), cov_type, start is not None)
+
+
+def _read_clusters(clusters: Any, model: Model) -> tuple[Array, int]:
+    """A code for each row, and the number of clusters that have any weight."""
+    if model.lazy:
+        raise ValueError("clusters= needs the design in memory. Use cov_type='sandwich'.")
+    check_order(clusters, "clusters", model.labels)
+    if np.shape(clusters) != (model.nrows,):
+        raise ValueError(
+            f"clusters has shape {np.shape(clusters)}. Give one label for each of the "
+            f"{model.nrows} rows."
+        )
+    codes = pd.factorize(
+        pd.Series(clusters) if isinstance(clusters, list) else np.asarray(clusters)
+    )[0]
+    if codes.min() < 0:
+        rows = name_rows(codes < 0, model.labels)
+        raise ValueError(f"clusters is missing in {rows}. Label or remove them.")
+    weights = model.weights()
+    count = len(np.unique(codes if weights is None else codes[weights > 0]))
+    if count < 2:
+        raise ValueError(
+            "clusters holds one cluster, which gives no variance. Dozens are needed."
+        )
+    return codes, count
+
+
+def _check_enough_rows(objective: Objective) -> None:
+    n, k = objective.counted, objective.model.ncoef
+    if n <= k:
+        raise ValueError(
+            f"There are {n:.0f} observations for {k} coefficients; a fit needs more rows "
+            "than coefficients. Use more rows or fewer terms."
+        )
+
+
+def _refuse_invalid(model: Model, y: Array, tau: float, local: bool) -> ValueError:
+    if local:
+        return ValueError(
+            "The objective is not finite at start. Give a start closer to the data."
+        )
+    largest = max(model.map_blocks(lambda _, y: abs(y).max(), y))
+    if largest > 1e140:
+        return ValueError(
+            f"The objective overflows at tau = {tau:g}: a response is as large as "
+            f"{largest:g}. "
+            "Rescale the response or, if that value is an outlier, use tau > 0."
+        )
+    return ValueError(
+        "No starting value gives a finite objective for this model "
+        f"({model.describe()}) at "
+        f"tau = {tau:g}. Give start=, use the default link, or lower tau."
+    )
+
+
+def _fitted_rows(z: Array, tau: float, exact: bool, part: Model, y: Array) -> Array:
+    rows = part.at(z)
+    if exact:
+        weights = part.fits_exactly(z, y) * 1.0
+    elif tau == 0:
+        weights = np.ones(rows.shape)
+    else:
+        weights = np.exp(tau * np.minimum(rows.log_density(y) - rows.log_peak(), 0))
+    return np.concatenate([rows.mean_at(rows.predictor()), weights])
+
+
+def _covariance_root(
+    objective: Objective, found: Minima, rule: Rule, codes: Array | None, clusters: int
+) -> Array:
+    model, y, tau, z = objective.model, objective.y, objective.tau, found.z[:1]
+    if found.status[0] == Status.COLLAPSED:
+        raise UndefinedError("The dispersion collapsed. Fit without start=, or lower tau.")
+    root = Asymptotics(model, model.chart.theta(z[0]), tau, z[0])._root
+    if rule.cov_type != "model":
+        if codes is None:
+            working = empirical_root(model, y, z, tau)
+        else:
+            working = cluster_root(model, y, z, tau, codes, clusters)
+        expected, root = root, (model.chart.jacobian(z) @ working)[0]
+        ratio = (abs(root).max(axis=1) / abs(expected).max(axis=1))[: model.ncoef]
+        if not (ratio > 1e-6).all():
+            raise UndefinedError(
+                f"The {rule.cov_type} covariance is singular, because some coefficient "
+                "rests "
+                "on one row or cluster or the fit is not at a minimum. Use "
+                "cov_type='model'."
+            )
+    return root / np.sqrt(model.nobs)
+
+
+def fit_model(
+    model: Model,
+    y: Any,
+    tau: float | str = 0.3,
+    start: Any = None,
+    *,
+    cov_type: str | None = None,
+    clusters: Any = None,
+    freq_weights: Any = None,
+    design_weights: Any = None,
+    max_iter: int = 200,
+    source: Source | None = None,
+) -> Fit:
+    """Fit a model; the arguments are those of `Model.fit`."""
+    rule = _read_rule(tau, max_iter, cov_type, clusters, start)
+    model = model.weighted(freq_weights, design_weights)
+    labels = model.labels
+    if labels is None and isinstance(y, pd.Series):
+        labels = y.index
+    source = source or Source(str(y.name) if isinstance(y, pd.Series) and y.name else "y")
+    y = model.response(y, source.response)
+    grouping = (None, 0) if clusters is None else _read_clusters(clusters, model)
+    origin = None if start is None else model.locate(start, "start")
+    _check_enough_rows(Objective(model, y, 0))
+
+    if isinstance(rule.tau, str):
+        path = Path(Search(0, rule.max_iter), model, y, origin)
+        tau = GRID[path.choose(iterate=rule.tau == "iterated")[0]]
+    objective = Objective(model, y, float(tau))
+    found = find_minima(Search(objective.tau, rule.max_iter), model, y, origin)[0]
+    if found.status[0] == Status.INVALID:
+        raise _refuse_invalid(model, y, objective.tau, rule.local)
+    found.value = objective.unshifted(found.value)
+
+    diagnosis = Diagnosis(objective, found, labels, rule.max_iter)
+    problems, exact = diagnosis.warnings(), found.status[0] == Status.EXACT
+    root, undefined = np.zeros((len(model.names),) * 2) if exact else None, ""
+    if exact:
+        undefined = str(problems[0])
+    else:
+        try:
+            root = _covariance_root(objective, found, rule, *grouping)
+        except UndefinedError as error:
+            undefined = str(problems[0] if diagnosis.separated.any() else error)
+            if not diagnosis.separated.any():
+                problems.append(DPDWarning(f"There are no standard errors. {error}"))
+        caveats = model.caveats(model.chart.theta(found.z[0]), objective.tau)
+        problems += map(DPDWarning, caveats)
+    rows = model.collect(partial(_fitted_rows, found.z[:1], objective.tau, exact), y)
+    for problem in problems:
+        warn(problem)
+    return Fit(
+        model, objective.tau, tuple(problems), y, labels, source, rule, found, root,
+        undefined, diagnosis.separated, grouping[1], rows,
+    )  # fmt: skip

@@ -1,0 +1,190 @@
+# Generated from nbs/appendix/summary.ipynb. Edit the notebook.
+"""One summary, as text, HTML or LaTeX."""
+
+__all__ = ["Table", "Summary", "summarise"]
+
+import html
+import textwrap
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .state import Estimates
+from .testing import reliability_notes
+
+Table = list[list[str]]  # a header, then rows
+_LATEX = str.maketrans(
+    {c: "\\" + c for c in "&%$#_{}"}
+    | {c: "{" + c + "}" for c in "[]*"}
+    | {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "\n": " ",
+    }
+)
+
+
+@dataclass(frozen=True, repr=False)
+class Summary:
+    """A fit's summary. Print it, show it in a notebook, or ask for a format.
+
+    Examples
+    --------
+    >>> fit = dw.glm("time ~ 1", dw.datasets.load("newcomb"))
+    >>> "Intercept" in fit.summary().as_latex()
+    True
+    """
+
+    _parts: tuple[str | Table, ...]
+
+    def as_text(self) -> str:
+        """The summary for a terminal."""
+        lines = []
+        for part in self._parts:
+            if isinstance(part, str):
+                lines.append(textwrap.fill(part, 79))
+                continue
+            widths = [max(map(len, column)) for column in zip(*part, strict=True)]
+            for name, *cells in part:
+                padded = (c.rjust(w + 2) for c, w in zip(cells, widths[1:], strict=True))
+                lines.append(name.ljust(widths[0]) + "".join(padded))
+            lines.insert(len(lines) - len(part), "")
+            lines.append("")
+        return "\n".join(lines).rstrip()
+
+    def as_html(self) -> str:
+        """The summary as an HTML fragment."""
+
+        def row(cells: list[str], tag: str) -> str:
+            name, *rest = map(html.escape, cells)
+            numbers = "".join(f'<{tag} style="text-align:right">{c}</{tag}>' for c in rest)
+            return f'<tr><th style="text-align:left">{name}</th>{numbers}</tr>'
+
+        body = (
+            f'<p style="margin:0.3em 0">{html.escape(part)}</p>'
+            if isinstance(part, str)
+            else f'<table class="dataframe"><thead>{row(part[0], "th")}</thead><tbody>'
+            + "".join(row(cells, "td") for cells in part[1:])
+            + "</tbody></table>"
+            for part in self._parts
+        )
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(body)}</div>'
+
+    def as_latex(self) -> str:
+        """The summary as a LaTeX fragment."""
+        pieces = []
+        for part in self._parts:
+            if isinstance(part, str):
+                pieces.append(part.translate(_LATEX))
+                continue
+            rows = [
+                " & ".join(c.translate(_LATEX) for c in cells) + r" \\" for cells in part
+            ]
+            opening = r"\begin{tabular}{l" + "r" * (len(part[0]) - 1) + "}"
+            pieces.append(
+                "\n".join([opening, rows[0], r"\hline", *rows[1:], r"\end{tabular}"])
+            )
+        return "\n\n".join(pieces)
+
+    __repr__ = as_text
+    _repr_html_ = as_html
+
+
+def _heading(fit: Estimates) -> list[str]:
+    model, source = fit.model, fit._source
+    chosen = " (chosen from the data)" * isinstance(fit._rule.tau, str)
+    facts = [f"tau = {fit.tau:g}{chosen}", f"n = {fit.nobs:,}"]
+    if len(model.names) > model.ncoef:
+        facts.append(f"dispersion = {fit.dispersion:.4g}")
+    elif fit.dispersion not in (None, 1):
+        facts.append(f"dispersion = {fit.dispersion:.4g} (given)")
+    facts.append(f"objective = {fit.objective:.6g}")
+    facts.append("converged" if fit.converged else "NOT converged")
+    lines = [f"Minimum DPD fit of {source.formula or source.response}: {model.describe()}"]
+    lines += [", ".join(facts), *source.notes]
+    if fit.cov_type != "model":
+        kind = (
+            f"clustered, {fit._clusters} clusters"
+            if fit._clusters
+            else "empirical sandwich"
+        )
+        lines.append(f"Standard errors: {kind}.")
+    if model.design_weights is not None:
+        discounted = np.sum(model.design_weights < model.design_weights.max() / 2)
+        lines.append(
+            f"Design weights: {discounted} rows have less than half the full weight."
+        )
+    return lines
+
+
+def _coefficients(fit: Estimates, tidy: pd.DataFrame, alpha: float) -> Table:
+    header = [
+        "",
+        "estimate",
+        "std error",
+        "z",
+        "p-value",
+        f"{50 * alpha:g}%",
+        f"{100 - 50 * alpha:g}%",
+    ]
+    formats = [".5g", ".4g", ".2f", ".3g", ".4g", ".4g"]
+    table = [header[: 1 + tidy.shape[1]]]
+    for name, values, separated in zip(
+        fit._names, tidy.to_numpy(), fit._separated, strict=False
+    ):
+        cells = [
+            format(v, f if abs(v) < 1e9 else ".3g")
+            for v, f in zip(values, formats, strict=False)
+        ]
+        if separated:
+            cells = ["separated", *["-"] * (len(cells) - 1)]
+        table.append([name, *cells])
+    return table
+
+
+def _lightest(fit: Estimates) -> list[str | Table]:
+    weights, n = fit._rows[1], fit.model.nrows
+    low = int((weights < 0.5).sum())
+    if not low:
+        return (
+            ["No row has a weight below 0.5."]
+            if fit.tau
+            else ["At tau = 0 no row is down-weighted."]
+        )
+    if fit.model.lazy:
+        rows = np.asarray(weights.argtopk(-min(low, 6)))  # type: ignore[attr-defined]
+    else:
+        rows = np.flatnonzero(
+            weights <= np.partition(weights, min(low, 6) - 1)[min(low, 6) - 1]
+        )
+        rows = rows[np.argsort(weights[rows], kind="stable")[:6]]
+    numbers = np.column_stack(
+        [np.asarray(v[rows]) for v in (fit._y[0], fit._rows[0], weights)]
+    )
+    table = [["row", fit._source.response, "fitted", "weight"]]
+    for label, (y, mean, weight) in zip(
+        rows if fit._labels is None else fit._labels[rows], numbers, strict=True
+    ):
+        table.append([str(label), f"{y:.6g}", f"{mean:.4g}", f"{weight:.3f}"])
+    return [f"{low:,} of {n:,} rows have a weight below 0.5. Those that lost most:", table]
+
+
+def summarise(fit: Estimates, tidy: pd.DataFrame, alpha: float) -> Summary:
+    """The work of `Fit.summary`."""
+    warnings = [f"Warning: {warning}" for warning in fit.warnings]
+    notes = [] if fit._undefined else list(reliability_notes(fit, 1, "chi2"))
+    if others := int(fit.minima.iloc[1:, 1].sum()):
+        notes.append(f"Other admissible minima found: {others}. See fit.minima.")
+    parts = [
+        *_heading(fit),
+        *warnings,
+        _coefficients(fit, tidy, alpha),
+        *_lightest(fit),
+        *notes,
+    ]
+    return Summary(tuple(parts))

@@ -1,0 +1,235 @@
+# Generated from nbs/theory/newton.ipynb. Edit the notebook.
+"""Newton's method, safeguarded for an objective that is not convex."""
+
+__all__ = ["Restriction", "Status", "Descents", "descend"]
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any, Protocol, Self
+
+import numpy as np
+
+from ..base.checks import Array
+from ..models.objective import Objective, Sums
+
+
+def _whitener(metric: Array) -> Array:
+    """W with W' metric W = I, for a batch of positive semidefinite matrices."""
+    scale = 1 / np.sqrt(np.maximum(metric.diagonal(axis1=1, axis2=2), 1e-300))
+    unit, eye = metric * scale[:, None] * scale[:, :, None], np.eye(metric.shape[1])
+    try:
+        lower = np.linalg.cholesky(unit + 1e-14 * len(eye) * eye)
+    except np.linalg.LinAlgError:
+        values, vectors = np.linalg.eigh(np.clip(np.nan_to_num(unit), -1, 1))
+        return scale[:, :, None] * vectors / np.sqrt(np.maximum(values, 1e-14))[:, None]
+    return scale[:, :, None] * np.linalg.inv(lower).transpose(0, 2, 1)
+
+
+def _apply(matrix: Array, vector: Array) -> Array:
+    return (matrix @ vector[..., None])[..., 0]
+
+
+class Restriction(Protocol):
+    def __call__(self, z: Array) -> tuple[Array, Array]:
+        """The values (B, r) that must vanish, and their derivatives (B, r, p)."""
+        ...
+
+
+def _normals(restriction: Restriction, z: Array, W: Array) -> tuple[Array, Array, Array]:
+    """h, its derivative along the whitened axes, and that matrix's pseudo-inverse."""
+    h, slope = restriction(z)
+    normals = np.nan_to_num(slope @ W, posinf=0, neginf=0)
+    size = np.linalg.norm(normals, axis=2)[..., None] + 1e-300
+    return h, normals, np.linalg.pinv(normals / size) / size.transpose(0, 2, 1)
+
+
+def _project(restriction: Restriction, z: Array, W: Array, positive: Array) -> Array:
+    """The point on the surface next to z; NaN if none is found."""
+    for _ in range(50):
+        h, normals, inverse = _normals(restriction, z, W)
+        move = _apply(inverse, h)
+        z = z - _tame(_apply(W, move), positive)
+        length = np.linalg.norm(move, axis=1)
+        if not (length > 1e-9).any():
+            break
+    reached = (length < 1e-5) & (
+        abs(_apply(normals, move) - h) <= 1e-3 * abs(h) + 1e-300
+    ).any(1)
+    return np.where(reached[:, None], z, np.nan)
+
+
+def _tangent(
+    restriction: Restriction, z: Array, W: Array, gradient: Array, hessian: Array
+) -> tuple[Array, Array]:
+    """The gradient and Hessian within the surface, along the whitened axes."""
+    _, normals, inverse = _normals(restriction, z, W)
+    multipliers = gradient[:, None] @ inverse
+    bend = [
+        multipliers @ (restriction(z + 1e-4 * axis)[1] @ W - normals) / 1e-4
+        for axis in W.transpose(2, 0, 1)
+    ]
+    hessian = hessian - np.nan_to_num(np.concatenate(bend, axis=1))
+    across = inverse @ normals
+    along = np.eye(z.shape[1]) - across
+    return _apply(along, gradient), along @ hessian @ along + across
+
+
+def _tame(step: Array, positive: Array) -> Array:
+    """Shorten a step that would change a positive parameter more than twentyfold."""
+    largest = abs(step[:, positive]).max(axis=1, initial=3, keepdims=True)
+    return step * (3 / largest)
+
+
+@dataclass
+class _Proposal:
+    step: Array
+    length: Array  # of its longest component
+    decrement: Array
+    convex: Array
+    metric: Array
+    whitener: Array
+
+
+def _propose(
+    here: Sums, z: Array, radius: Array, restriction: Restriction | None
+) -> _Proposal:
+    mass = here.mass[:, None]
+    metric = here.psi / mass[..., None]
+    W = _whitener(metric)
+    gradient = ((here.gradient / mass)[:, None] @ W)[:, 0]
+    hessian = W.transpose(0, 2, 1) @ (here.hessian / mass[..., None]) @ W
+    if restriction is not None:
+        gradient, hessian = _tangent(restriction, z, W, gradient, hessian)
+    hessian[~np.isfinite(hessian)] = 0
+    values, vectors = np.linalg.eigh(hessian)
+    slope = (gradient[:, None] @ vectors)[:, 0]
+    size = abs(slope) / np.maximum(abs(values), 1e-13)
+    decrement = (size * abs(slope)).sum(axis=1)
+    size = np.minimum(np.maximum(size, 0.3 * (values < -1e-6)), radius[:, None])
+    step = _apply(W, _apply(vectors, np.copysign(size, -slope)))
+    decrement += 1e-3 * (values[:, 0] < -1e-6)  # there is always more to gain on a ridge
+    return _Proposal(step, size.max(axis=1), decrement, values[:, 0] > 1e-11, metric, W)
+
+
+class Status(IntEnum):
+    MINIMUM = 0  # an interior local minimum
+    EXACT = 1  # a majority fits without error
+    LIMIT = 2  # the best fit is a simpler model on the boundary
+    DRIFT = 3  # H levels off as the parameters run to infinity
+    CAPPED = 4  # out of iterations
+    STALLED = 5  # no step helps: a plain, or the edge of a link's domain
+    HELD = 6  # the best fit with the dispersion held at a robust guess
+    COLLAPSED = 7  # the density is turning into a spike
+    INVALID = 8  # H is not finite at the start
+
+
+@dataclass
+class Descents:
+    """Where each descent ended; all arrays share their leading axes."""
+
+    z: Array
+    value: Array
+    typical: Array  # the share of rows with an ordinary density
+    status: Array
+
+    def __getitem__(self, index: Any) -> Self:
+        return type(self)(*(array[index] for array in vars(self).values()))
+
+
+def _creeping(step: Array, last: Array, metric: Array) -> Array:
+    pulled = _apply(metric, step)
+    square, cross = (pulled * step).sum(axis=1), (pulled * last).sum(axis=1)
+    before = (_apply(metric, last) * last).sum(axis=1)
+    return (square > 0.1 * before) & (cross > 0.8 * np.sqrt(square * before))
+
+
+def _collapsing(objective: Objective, here: Sums, first_mass: Array) -> Array:
+    """Whether the peak of the density has risen while rows fell away from it."""
+    if objective.tau == 0:
+        return here.value < -200
+    rise = np.log(here.mass / first_mass) / objective.tau
+    share = here.typical * (objective.nobs / objective.majority)
+    return rise > np.where(share < 0.75, 0.7, np.where(share < 0.999, 7, 45))
+
+
+def descend(
+    objective: Objective,
+    start: Array,
+    owner: Array,
+    max_iter: int,
+    restriction: Restriction | None = None,
+) -> Descents:
+    """Descend from each row of `start`, (B, p), on the responses that `owner` names."""
+    model, n, p = objective.model, objective.counted, start.shape[1]
+    positive, z = model.chart.positive, start.copy()
+    here = objective.sums(z, owner)
+    if restriction is not None:
+        W = _whitener(
+            np.where(np.isfinite(here.value)[:, None, None], here.psi, np.eye(p))
+            / np.nan_to_num(here.mass, nan=1)[:, None, None]
+        )
+        z = _project(restriction, z, W, positive)
+        here = objective.sums(z, owner)
+    status = np.where(
+        np.isfinite(here.value) & (here.mass > 0), Status.CAPPED, Status.INVALID
+    )
+    end = Descents(z, here.value.copy(), here.typical.copy(), status)
+
+    live = np.flatnonzero(status == Status.CAPPED)
+    z, here, first_mass = z[live], Sums(here.packed[live], p), here.mass[live]
+    radius = np.full(len(live), 1.0 if objective.tau else 1e100)
+    last, previous, run = np.zeros_like(z), np.full(len(live), np.inf), np.zeros(len(live))
+    for iteration in range(max_iter + 1):
+        if not len(live):
+            break
+        new = _propose(here, z, radius, restriction)
+        step, decrement = _tame(new.step, positive), new.decrement
+        trial = z + step
+        if restriction is not None:
+            trial = _project(restriction, trial, new.whitener, positive)
+
+        run = (run + 1) * _creeping(step, last, new.metric)
+        near = new.convex & (n * decrement < 1e-3)
+        small = decrement < min(1e-11, 1e-7 / n)
+        arrived = near & ((decrement >= previous) | small & (run == 0) & (iteration > 0))
+        arrived &= np.isfinite(trial).all(axis=1)
+        status = np.where(
+            (radius < 1e-9) | small & ~new.convex, Status.STALLED, Status.CAPPED
+        )
+        status[(run >= 5) & (decrement < max(1e-13, 1e-9 / n))] = Status.DRIFT
+        if not model.discrete:
+            status[_collapsing(objective, here, first_mass)] = Status.COLLAPSED
+        status[arrived] = Status.MINIMUM
+
+        going = (status == Status.CAPPED) & (iteration < max_iter)
+        if not going.all():
+            gain = arrived * decrement * here.mass * (1 + objective.tau) / 2
+            end.z[live] = np.where(arrived[:, None], trial, z)
+            end.value[live], end.typical[live] = here.value - gain, here.typical
+            end.status[live], here = status, Sums(here.packed[going], p)
+            state = (
+                live,
+                z,
+                trial,
+                step,
+                radius,
+                near,
+                run,
+                first_mass,
+                decrement,
+                new.length,
+            )
+            live, z, trial, step, radius, near, run, first_mass, decrement, new.length = (
+                array[going] for array in state
+            )
+            if not len(live):
+                break
+
+        there = objective.sums(trial, owner[live])
+        # Close to a minimum the change in H is below its rounding error: trust the step.
+        margin = np.where(near, 1e-3 / n, 1e-14) * here.mass
+        better = (there.value <= here.value + margin) & (there.mass > 0)
+        z[better], here.packed[better] = trial[better], there.packed[better]
+        radius = np.where(better, np.maximum(radius, 2.5 * new.length), new.length / 4)
+        last, previous = step * better[:, None], np.where(better & near, decrement, np.inf)
+    return end
