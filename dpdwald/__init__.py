@@ -1,3 +1,66 @@
-"""Robust estimation and Wald-type tests by minimum density power divergence."""
+"""Robust estimation and Wald-type tests by minimum density power divergence.
+
+The public interface is the names in ``__all__``, here and in the modules listed there.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from dpdwald import datasets, designs
+from dpdwald.base.errors import (
+    ConvergenceWarning,
+    DPDWarning,
+    ExactFitWarning,
+    SeparationWarning,
+    UndefinedError,
+)
+from dpdwald.families.family import Derivatives, Family, Moments
+from dpdwald.inference.asymptotics import Asymptotics
+from dpdwald.inference.hypotheses import Linear, Nonlinear, Simple
+from dpdwald.inference.influence import WaldTest
+from dpdwald.models.glm import GLM
+from dpdwald.models.protocol import Densities, Model
+from dpdwald.results.fit import Fit
+from dpdwald.results.testing import WaldResult
+
+if TYPE_CHECKING:
+    from dpdwald import symbolic
 
 __version__ = "0.1.0"
+
+__all__ = [
+    "GLM",
+    "Asymptotics",
+    "ConvergenceWarning",
+    "DPDWarning",
+    "Densities",
+    "Derivatives",
+    "ExactFitWarning",
+    "Family",
+    "Fit",
+    "Linear",
+    "Model",
+    "Moments",
+    "Nonlinear",
+    "SeparationWarning",
+    "Simple",
+    "UndefinedError",
+    "WaldResult",
+    "WaldTest",
+    "datasets",
+    "designs",
+    "symbolic",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # These need SymPy or Matplotlib, which are slow to import, so they load on first use.
+    if name in ("plots", "symbolic"):
+        return import_module(f"dpdwald.{name}")
+    if name == "SymbolicModel":
+        return import_module("dpdwald.models.symbolic_model").SymbolicModel
+    raise AttributeError(f"module 'dpdwald' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -17,7 +17,6 @@ from dpdwald.base.errors import (
 
 from ..base.checks import Array, listing, name_rows
 from ..models.objective import Objective
-from ..models.protocol import Model
 from ..solver.newton import Status
 from ..solver.search import Minima, Search, find_minima, negligible_variance
 

@@ -52,9 +52,8 @@ def _project(restriction: Restriction, z: Array, W: Array, positive: Array) -> A
         length = np.linalg.norm(move, axis=1)
         if not (length > 1e-9).any():
             break
-    reached = (length < 1e-5) & (
-        abs(_apply(normals, move) - h) <= 1e-3 * abs(h) + 1e-300
-    ).any(1)
+    unmet = abs(_apply(normals, move) - h) / (np.linalg.norm(normals, axis=2) + 1e-300)
+    reached = (length < 1e-3) & (unmet < 1e-3).all(axis=1)
     return np.where(reached[:, None], z, np.nan)
 
 
