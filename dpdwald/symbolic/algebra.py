@@ -1,0 +1,118 @@
+# Generated from nbs/appendix/algebra.ipynb. Edit the notebook.
+"""Reading SymPy input, reducing a difference to zero, and giving up in time."""
+
+__all__ = ["split_powers", "residue", "as_matrix", "as_design", "within"]
+
+import ctypes
+import threading
+import time
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any, TypeVar
+
+import numpy as np
+import sympy as sp
+
+
+def split_powers(expression: sp.Expr) -> sp.Expr:
+    """Write each root or symbolic power as a product of powers of irreducible factors."""
+    return expression.replace(
+        lambda part: part.is_Pow and not part.exp.is_Integer,
+        lambda part: sp.expand_power_exp(
+            sp.expand_power_base(sp.factor(part.base) ** sp.expand(part.exp))
+        ),
+    )
+
+
+def residue(difference: sp.Expr) -> sp.Expr:
+    """Rewrite over one denominator and multiply out the numerator; 0 proves equality."""
+    numerator, denominator = sp.together(split_powers(difference)).as_numer_denom()
+    return sp.expand(numerator) / denominator
+
+
+def as_matrix(value: Any, name: str) -> sp.ImmutableMatrix:
+    """Convert an expression, a list or a matrix to a matrix, without parsing any text."""
+    if isinstance(value, sp.MatrixExpr):
+        if sp.Tuple(*value.shape).free_symbols:
+            raise ValueError(f"{name} has a symbolic shape. Write out its entries.")
+        value = value.as_explicit()
+    table = np.array(value.tolist() if isinstance(value, sp.MatrixBase) else value, object)
+    if table.ndim > 2 or table.size == 0:
+        raise ValueError(f"{name} has shape {table.shape}. Give an expression or a matrix.")
+    for entry in table.flat:
+        if isinstance(entry, str | bytes):
+            raise ValueError(
+                f"{name} holds the string {entry!r}, and strings are never evaluated. "
+                "Build a SymPy expression from dw.symbolic.symbols()."
+            )
+        number = isinstance(entry, int | float | Fraction | np.integer | np.floating)
+        scalar = isinstance(entry, sp.Expr) and not entry.is_Matrix
+        if isinstance(entry, bool) or not (number or scalar):
+            raise ValueError(
+                f"{name} must hold SymPy expressions or numbers, in rows of one length; "
+                f"found {type(entry).__name__}."
+            )
+    matrix = sp.ImmutableMatrix(table.reshape(len(np.atleast_1d(table)), -1).tolist())
+    return matrix.xreplace({number: _meant(number) for number in matrix.atoms(sp.Float)})
+
+
+def _meant(number: sp.Float) -> sp.Expr:
+    """The short decimal or simple fraction that rounds to a float, or else the float."""
+    if sp.Rational(number) == sp.Rational(nearest := float(number)):
+        for guess in Fraction(f"{nearest:.12g}"), Fraction(nearest).limit_denominator(1000):
+            if float(guess) == nearest:
+                return sp.Rational(guess)
+    return number
+
+
+def as_design(X: Any) -> sp.ImmutableMatrix:
+    """Convert to an exact design of full rank, small enough for symbolic work."""
+    X = as_matrix(X, "X")
+    if X.rows > 100 or X.cols > (3 if X.free_symbols else 6) or len(X.free_symbols) > 12:
+        raise ValueError(
+            f"X has shape {X.shape} and {len(X.free_symbols)} symbols. The limits are 100 "
+            "rows, 12 symbols and 6 columns (3 if there are symbols). Use "
+            "model.asymptotics for a larger design."
+        )
+    if X.has(sp.nan, sp.oo, -sp.oo, sp.zoo, sp.I):
+        raise ValueError("X must be real, finite and not missing. Correct those entries.")
+    X = X.xreplace({number: sp.Rational(number) for number in X.atoms(sp.Float)})
+    X = X.xreplace(
+        {x: sp.Symbol(x.name, real=True) for x in X.free_symbols if not x.is_real}
+    )
+    if sp.expand((X.T * X).det()) == 0:
+        raise ValueError("X has linearly dependent columns. Remove the redundant ones.")
+    return X
+
+
+_Result = TypeVar("_Result")
+
+
+class _OutOfTime(BaseException):
+    """Not an Exception, so that SymPy's own handlers let it through."""
+
+
+def within(seconds: float, task: Callable[[], _Result]) -> _Result | None:
+    """Run a task, or return None if it needs more processor time than allowed."""
+    end, worker = time.process_time() + seconds, ctypes.c_ulong(threading.get_ident())
+    running, wake = True, threading.Event()
+
+    def watch() -> None:
+        # Keep trying, since an exception that lands in a finaliser is ignored.
+        while not wake.wait(0.02) and running:
+            if time.process_time() > end:
+                ctypes.pythonapi.PyThreadState_SetAsyncExc(
+                    worker, ctypes.py_object(_OutOfTime)
+                )
+
+    watchdog = threading.Thread(target=watch, daemon=True)
+    try:
+        try:
+            watchdog.start()
+            return task()
+        finally:
+            running = False  # An assignment cannot be interrupted, as a call can.
+            wake.set()
+            watchdog.join()
+    except (_OutOfTime, RecursionError):
+        return None

@@ -1,0 +1,253 @@
+# Generated from nbs/theory/derivations.ipynb. Edit the notebook.
+"""Every formula of the normal linear model, worked out by SymPy from the density."""
+
+__all__ = ["tau", "phi", "z", "LIMITS", "Symbols", "symbols", "quantities", "derive"]
+
+from functools import cache, lru_cache
+from typing import Any, NamedTuple
+
+import sympy as sp
+
+from ..base.checks import check_choice
+from .algebra import as_design, split_powers
+
+tau, phi = sp.symbols("tau phi", positive=True)
+z = sp.Symbol("z", real=True)
+
+
+@cache
+def _density_and_score() -> tuple[sp.Expr, sp.Matrix]:
+    y, mu = sp.symbols("y mu", real=True)
+    density = sp.exp(-((y - mu) ** 2) / (2 * phi)) / sp.sqrt(2 * sp.pi * phi)
+    score = sp.ImmutableMatrix([sp.log(density).diff(name) for name in (mu, phi)])
+    return density.subs(y, mu + z), score.subs(y, mu + z).expand()
+
+
+@cache
+def _moment(j: int) -> sp.Expr:
+    """∫ zʲ f^(1+τ) dz."""
+    density, power = _density_and_score()[0], sp.Dummy(positive=True)
+    integral = sp.integrate(z**j * density**power, (z, -sp.oo, sp.oo))
+    return split_powers(integral.subs(power, 1 + tau))
+
+
+def _tilted(polynomials: sp.Matrix, tilt: sp.Expr) -> sp.Matrix:
+    """Integrate each entry against f^(1+tilt)."""
+
+    def integrate(entry: sp.Expr) -> sp.Expr:
+        terms = sp.Poly(entry, z).terms()
+        return sp.factor(sum(c * _moment(j).subs(tau, tilt) for (j,), c in terms))
+
+    return polynomials.applyfunc(integrate)
+
+
+@cache
+def _one_response() -> dict[str, sp.Matrix]:
+    """The matrices of one response in (μ, φ), and its influence at the residual z."""
+    density, score = _density_and_score()
+    xi = _tilted(score, tau)
+    psi = _tilted(score * score.T, tau)
+    omega = _tilted(score * score.T, 2 * tau) - xi * xi.T
+    if not (psi.is_diagonal() and omega.is_diagonal()):
+        raise ArithmeticError("The mean and the variance should be orthogonal.")
+    inverse = psi.applyfunc(lambda entry: 1 / entry if entry != 0 else entry)
+    sigma = _tidy(inverse * omega * inverse)
+    influence = _tidy(inverse * split_powers(density**tau) * score) - _tidy(inverse * xi)
+    return {"xi": xi, "psi": psi, "omega": omega, "sigma": sigma, "influence": influence}
+
+
+def _tidy(matrix: sp.Matrix) -> sp.Matrix:
+    """Cancel the powers of 2πφ."""
+    return matrix.applyfunc(lambda entry: sp.powsimp(sp.together(entry), combine="exp"))
+
+
+class Symbols(NamedTuple):
+    """The symbols of the derived formulas; `symbols` describes them."""
+
+    tau: sp.Symbol
+    phi: sp.Symbol
+    X: sp.Matrix
+    r: sp.Matrix
+    d: sp.Matrix
+    K: sp.Symbol
+    delta: sp.Symbol
+    v: sp.Symbol
+
+
+def symbols(X: Any = None) -> Symbols:
+    """Return the symbols in which the normal model's formulas are written.
+
+    Parameters
+    ----------
+    X : matrix, optional
+        The design, of numbers or SymPy expressions, with at most 100 rows, 12 symbols
+        and 6 columns (3 if it holds symbols). By default a straight line through three
+        points: its rows are (1, x1), (1, x2) and (1, x3).
+
+    Returns
+    -------
+    named tuple
+        ``tau`` and ``phi``: the tuning parameter and the variance, both positive.
+        ``X``: the design. ``r``: the column r1, r2, ... of contamination points less
+        their null means. ``d``: the column d1, d2, ... of the contiguous alternative
+        β₀ + d/√n. ``K``: the factor K*(δ) of the power influence function. ``delta``
+        and ``v``: the argument of K*, and the index of its series from 0.
+
+    Examples
+    --------
+    The top left block of Ψ is a multiple of this matrix:
+
+    >>> s = dw.symbolic.symbols()
+    >>> s.X.T * s.X
+    Matrix([
+    [           3,          x1 + x2 + x3],
+    [x1 + x2 + x3, x1**2 + x2**2 + x3**2]])
+    """
+    if X is None:
+        X = [[1, x] for x in sp.symbols("x1:4", real=True)]
+    X = as_design(X)
+    r = sp.ImmutableMatrix(sp.symbols(f"r1:{X.rows + 1}", real=True))
+    d = sp.ImmutableMatrix(sp.symbols(f"d1:{X.cols + 1}", real=True))
+    K, delta = sp.symbols("K delta", positive=True)
+    v = sp.Symbol("v", integer=True, nonnegative=True)
+    taken = {symbol.name for symbol in [tau, phi, K, delta, v, *r, *d]}
+    if clashes := sorted(taken & {symbol.name for symbol in X.free_symbols}):
+        raise ValueError(f"X uses the reserved name {clashes[0]}. Rename that symbol.")
+    return Symbols(tau, phi, X, r, d, K, delta, v)
+
+
+def _estimator(s: Symbols) -> dict[str, Any]:
+    """The matrices and the influence of the estimator of θ = (β, φ)."""
+    one, n = _one_response(), s.X.rows
+    C = s.X.T * s.X / n
+    C_inverse = C.adjugate().expand() / sp.expand(C.det())
+
+    def influence(rows: range) -> sp.Matrix:
+        single = {i: one["influence"].subs(z, s.r[i]) for i in rows}
+        pull = sum((s.X[i, :].T * single[i][0] for i in rows), sp.zeros(s.X.cols, 1))
+        return sp.Matrix([C_inverse * pull, [sum(single[i][1] for i in rows)]]) / n
+
+    upsilon_beta, upsilon_phi = one["sigma"].diagonal()
+    return {
+        "xi": sp.Matrix([s.X[0, :].T * one["xi"][0], [one["xi"][1]]]),
+        "psi": sp.diag(one["psi"][0, 0] * C, one["psi"][1, 1]),
+        "omega": sp.diag(one["omega"][0, 0] * C, one["omega"][1, 1]),
+        "sigma": sp.diag(upsilon_beta * C_inverse, upsilon_phi),
+        "upsilon_beta": upsilon_beta,
+        "upsilon_phi": upsilon_phi,
+        "efficiency_beta": sp.limit(upsilon_beta, tau, 0) / upsilon_beta,
+        "efficiency_phi": sp.limit(upsilon_phi, tau, 0) / upsilon_phi,
+        "if_one": influence(range(1)),
+        "if_all": influence(range(n)),
+    }
+
+
+def _test(s: Symbols, known: dict[str, Any]) -> dict[str, Any]:
+    """The influence on the test of β = β₀, and on its power."""
+    (n, k), epsilon = s.X.shape, sp.Dummy()
+    step = sp.Matrix(sp.symbols(f"b:{k}", cls=sp.Dummy))
+
+    def form(shift: sp.Matrix) -> sp.Expr:
+        return shift.dot(s.X.T * s.X / n * shift) / known["upsilon_beta"]
+
+    def along(expression: sp.Expr, name: str) -> sp.Expr:
+        return expression.xreplace(
+            {epsilon: 0, **dict(zip(step, known[name][:k], strict=True))}
+        )
+
+    curvature = form(epsilon * step).diff(epsilon, 2)
+    slope = s.K / 2 * form(s.d + epsilon * step).diff(epsilon)
+    return {
+        "noncentrality": form(s.d),
+        "if2_one": along(curvature, "if_one"),
+        "if2_all": along(curvature, "if_all"),
+        "pif": along(slope, "if_all"),
+    }
+
+
+def _peak(s: Symbols, known: dict[str, Any]) -> dict[str, Any]:
+    """The largest influence of the first row on the test, and its place."""
+    distance = sp.Dummy(positive=True)
+    curve = _one_response()["influence"][0].subs(z, distance)
+    (place,) = sp.solve(sp.factor_terms(curve.diff(distance)), distance)
+    return {"if2_argmax": place, "if2_max": known["if2_one"].xreplace({s.r[0]: place})}
+
+
+def _series(s: Symbols) -> dict[str, Any]:
+    """The weight of P(χ² with r + 2v degrees of freedom > c) in K*."""
+    poisson = sp.exp(-s.delta / 2) * (s.delta / 2) ** s.v / sp.factorial(s.v)
+    return {"k_star_weight": sp.factor_terms(2 * poisson.diff(s.delta))}
+
+
+_MEANINGS = {
+    "xi": "ξ of the first row: the integral of its score against f^(1+τ)",
+    "psi": "Ψ, for θ = (β, φ)",
+    "omega": "Ω, for θ = (β, φ)",
+    "sigma": "Σ = Ψ⁻¹ΩΨ⁻¹",
+    "upsilon_beta": "υ_β: the β block of Σ is υ_β (XᵀX/n)⁻¹",
+    "upsilon_phi": "υ_φ: the φ entry of Σ",
+    "efficiency_beta": "efficiency for β, relative to maximum likelihood",
+    "efficiency_phi": "efficiency for φ, relative to maximum likelihood",
+    "if_one": "IF of the estimator, with the first row contaminated",
+    "if_all": "IF of the estimator, with every row contaminated",
+    "noncentrality": "δ of the test of β = β₀ at the alternative β₀ + d/√n",
+    "if2_one": "IF² of that test, with the first row contaminated",
+    "if2_all": "IF² of that test, with every row contaminated",
+    "pif": "PIF of that test, with K standing for K*(δ)",
+    "if2_argmax": "the positive r1 at which if2_one is largest",
+    "if2_max": "the largest value of if2_one",
+    "k_star_weight": "weight of P(χ²(r + 2v) > c) in the series for K*(δ)",
+}
+LIMITS = ["psi", "omega", "upsilon_beta", "upsilon_phi", "if_all", "if2_all", "pif"]
+
+
+@lru_cache(maxsize=8)
+def _everything(s: Symbols) -> dict[str, Any]:
+    known = _estimator(s)
+    known |= _test(s, known)
+    known |= _peak(s, known) | _series(s)
+    known |= {f"{name}_limit": known[name].xreplace({tau: sp.S.Zero}) for name in LIMITS}
+    return {name: sp.sympify(value, strict=True) for name, value in known.items()}
+
+
+def quantities() -> dict[str, str]:
+    """Return the names that `derive` and `check` know, each with its meaning.
+
+    Examples
+    --------
+    A name that ends in ``_limit`` is the classical, maximum likelihood case:
+
+    >>> dw.symbolic.quantities()["pif_limit"]
+    'the limit of pif as τ → 0'
+    """
+    limits = {f"{name}_limit": f"the limit of {name} as τ → 0" for name in LIMITS}
+    return _MEANINGS | limits
+
+
+def derive(name: str, X: Any = None) -> Any:
+    """Derive a quantity of the normal linear model from its density.
+
+    Parameters
+    ----------
+    name : str
+        One of the keys of `quantities`, such as "psi", "upsilon_beta" or "pif".
+    X : matrix, optional
+        The design, as in `symbols`.
+
+    Returns
+    -------
+    SymPy expression or immutable matrix
+        Written in the symbols of ``symbols(X)``.
+
+    Examples
+    --------
+    At τ = 1/2 the estimate of β keeps 84% of the efficiency of least squares:
+
+    >>> efficiency = dw.symbolic.derive("efficiency_beta")
+    >>> efficiency
+    (2*tau + 1)**(3/2)/(tau + 1)**3
+    >>> round(float(efficiency.subs(dw.symbolic.symbols().tau, 0.5)), 2)
+    0.84
+    """
+    check_choice(name, "quantity", quantities())
+    return _everything(symbols(X))[name]
