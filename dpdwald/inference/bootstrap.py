@@ -6,6 +6,7 @@ __all__ = [
     "Rule",
     "restricted_estimate",
     "one_row_each",
+    "monte_carlo_pvalue",
     "null_departures",
     "critical_values",
 ]
@@ -96,7 +97,8 @@ def restricted_estimate(
     found = find_minima(Search(tau, restriction=restriction), model, y, start)[0, 0]
     if found.status not in (Status.MINIMUM, Status.LIMIT, Status.DRIFT, Status.HELD):
         raise UndefinedError(
-            f"No fit was found under the null hypothesis {null.text}, so there is nothing to "
+            f"No fit was found under the null hypothesis {null.text}, so there is "
+            "nothing to "
             "simulate from. Check that the null is possible, or use method='chi2'."
         )
     return found.z
@@ -106,7 +108,8 @@ def one_row_each(model: Model) -> Model:
     """The model with each row repeated as often as it was observed."""
     if model.lazy or model.nobs > MAX_ROWS:
         raise ValueError(
-            f"Simulation needs the design in memory, with at most {MAX_ROWS:,} observations. "
+            f"Simulation needs the design in memory, with at most {MAX_ROWS:,} "
+            "observations. "
             "At this size the chi-square test is accurate: use method='chi2'."
         )
     if model.freq_weights is None:
@@ -134,6 +137,13 @@ def _draw(measure: Any, model: Model, z: Array, draws: int, rng: Any) -> tuple[A
     jobs = seeded_chunks(draws, model.nrows, rng)
     chunks = list(distribute(partial(_chunk, measure, model, z), jobs))
     return np.concatenate([c[0] for c in chunks]), sum(c[1] for c in chunks)
+
+
+def monte_carlo_pvalue(simulated: Array, observed: float) -> float:
+    """(1 + count) / (1 + draws); a draw with no statistic counts as extreme."""
+    # Ties, which are common with counts, must not be broken by rounding error.
+    below = simulated < observed * (1 - 1e-7 * np.sign(observed))
+    return (1 + int(np.sum(~below))) / (1 + len(simulated))
 
 
 def null_departures(
@@ -167,7 +177,8 @@ def critical_values(
     critical = np.sort(ratios, axis=0)[-beyond]
     if np.isnan(critical).any():
         raise UndefinedError(
-            f"{failed} simulated fits failed, too many for an interval. Lower tau or simplify "
+            f"{failed} simulated fits failed, too many for an interval. Lower tau or "
+            "simplify "
             "the model."
         )
     return critical

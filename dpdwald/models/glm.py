@@ -4,6 +4,8 @@
 __all__ = ["GLMDensities", "read_design", "check_finite", "GLM"]
 
 import copy
+from collections.abc import Mapping
+from importlib import import_module
 from typing import Any, Self
 
 import numpy as np
@@ -137,12 +139,21 @@ def check_finite(X: Array, names: list[str], labels: pd.Index | None) -> None:
         )
 
 
+def _held_by_dask(X: Any) -> bool:
+    return hasattr(X, "__dask_graph__")
+
+
+def _distributed() -> Any:
+    return import_module("dpdwald.models.distributed")  # Dask is an optional extra
+
+
 def _check_dispersion(dispersion: Any, family: Family) -> float | None:
     if dispersion is None or (not family.has_dispersion and dispersion == 1):
         return None
     if not family.has_dispersion:
         raise ValueError(
-            f"The {family.name} family has no dispersion, but dispersion={dispersion!r} was "
+            f"The {family.name} family has no dispersion, but dispersion={dispersion!r} "
+            "was "
             "given. For extra spread use cov_type='sandwich', or negative_binomial."
         )
     if as_number(dispersion, "dispersion") <= 0:
@@ -208,6 +219,9 @@ class GLM(Regression):
     >>> print(fit.params["x1"].round(1), fit.robustness_weights.iloc[-1].round(3))
     2.0 0.0
     """
+
+    def __new__(cls, X: Any = None, *args: Any, **kwargs: Any) -> "GLM":
+        return super().__new__(_distributed().LazyGLM if _held_by_dask(X) else cls)
 
     def __init__(
         self,
@@ -281,27 +295,32 @@ class GLM(Regression):
             R = triangle_of(self.X[weights > 0])
             check_rank(R, self.names, "Without its rows of weight 0, the design")
 
-    def on(self, new: Any, offset: Any = None, trials: Any = None) -> Self:
-        wanted = list(self.names[: self.ncoef])
-        if isinstance(new, pd.DataFrame) and wanted != [f"x{j}" for j in range(self.ncoef)]:
-            new = new.rename(columns=str)
-            if absent := [name for name in wanted if name not in new]:
-                raise ValueError(f"new lacks the columns {listing(absent)}. Add them.")
-            new = new[wanted]
-        elif np.ndim(new) == 1 and self.ncoef > 1:
-            new = np.asarray(
-                new[wanted] if set(getattr(new, "keys", list)()) == set(wanted) else new
-            )[None]
-        X, _, labels = read_design(new, "new")
-        if X.shape[1] != self.ncoef:
-            raise ValueError(
-                f"new has {X.shape[1]} columns; give one for each of {listing(wanted)}."
-            )
-        check_finite(X, wanted, labels)
+    def on(self, new: Any, offset: Any = None, trials: Any = None) -> "GLM":
         if self.offset is not None and offset is None:
             raise ValueError(
                 "The model has an offset. Give one for the new rows, in offset=."
             )
+        wanted = list(self.names[: self.ncoef])
+        if isinstance(new, Mapping):
+            new = pd.DataFrame(new)
+        if hasattr(new, "columns") and wanted != [f"x{j}" for j in range(self.ncoef)]:
+            given = {str(column): column for column in new.columns}
+            if absent := [name for name in wanted if name not in given]:
+                raise ValueError(f"new lacks the columns {listing(absent)}. Add them.")
+            if list(given) != wanted:
+                new = new[[given[name] for name in wanted]]
+        elif np.ndim(new) == 1 and self.ncoef > 1:
+            named = isinstance(new, pd.Series) and set(new.index) == set(wanted)
+            new = np.asarray(new[wanted] if named else new)[None]
+        if np.ndim(new) == 2 and np.shape(new)[1] != self.ncoef:
+            raise ValueError(
+                f"new has {np.shape(new)[1]} columns. Give one for each of "
+                f"{listing(wanted)}."
+            )
+        if _held_by_dask(new):
+            return _distributed().lazy_rows(self, new, offset, trials)
+        X, _, labels = read_design(new, "new")
+        check_finite(X, wanted, labels)
         model = copy.copy(self)
         model._set_rows(Design.keep(X, self._basis), offset, trials, labels)
         return model
@@ -312,5 +331,8 @@ class GLM(Regression):
         factor = np.linalg.cholesky(block).T @ self.chart.factor[:k, :k]
         model = copy.copy(self)
         model.chart = Chart(self.names, self.chart.positive, factor)
-        model.design = Design.keep(self.X, model._basis)
+        model._rewhiten()
         return model
+
+    def _rewhiten(self) -> None:
+        self.design = Design.keep(self.X, self._basis)

@@ -179,7 +179,24 @@ class Rows:
             ("design_weights", design_weights),
         ):
             if value is not None:
-                setattr(self, name, _check_weights(value, name, self.nrows, self.labels))
+                setattr(self, name, as_column(value, name, self.nrows, self.labels))
+        self.check_weights()
+        if (weights := self.weights()) is not None and not weights.any():
+            raise ValueError("Every row has weight 0. Give some rows a positive weight.")
+
+    def check_weights(self) -> None:
+        """Refuse weights that are negative, and frequencies that are not whole."""
+        for name in ("freq_weights", "design_weights"):
+            if (weights := getattr(self, name)) is not None:
+                bad, fault = (
+                    ~((weights >= 0) & (weights < np.inf)),
+                    f"{name} must be finite and not negative",
+                )
+                refuse_rows(bad, weights, fault, "Correct them.", self.labels)
+        if (counts := self.freq_weights) is not None:
+            fault = "freq_weights count repeated rows, so they must be whole numbers"
+            remedy = "To discount rows, use design_weights=."
+            refuse_rows(counts != np.floor(counts), counts, fault, remedy, self.labels)
 
     def weighted(self, freq_weights: Any = None, design_weights: Any = None) -> Self:
         """The same model with these weights; None keeps those it has."""
@@ -205,20 +222,6 @@ class Rows:
     def nobs(self) -> float:
         """The number of observations: rows, counted with their frequencies."""
         return self.nrows if self.freq_weights is None else float(self.freq_weights.sum())
-
-
-def _check_weights(value: Any, name: str, n: int, labels: pd.Index | None) -> Array:
-    weights = as_column(value, name, n, labels)
-    refuse_rows(
-        weights < 0, weights, f"{name} must not be negative", "Correct them.", labels
-    )
-    if name == "freq_weights":
-        fault = "freq_weights count repeated rows, so they must be whole numbers"
-        remedy = "To discount rows, use design_weights=."
-        refuse_rows(weights != np.floor(weights), weights, fault, remedy, labels)
-    if not weights.any():
-        raise ValueError(f"{name} are all 0. Give some rows a positive weight.")
-    return weights
 
 
 class Advice:
@@ -322,9 +325,12 @@ class Model(Rows, Advice, ABC):
         self.check_support(y, name)
         return y[None]
 
-    def thin(self, y: Array, size: int) -> tuple["Model", Array]:
-        """About `size` rows and some 20 of each rare kind, weighted to stand for all."""
-        n, total = self.nrows, self.nobs
+    def thin(self, y: Array, size: int, whole: Any = None) -> tuple["Model", Array]:
+        """About `size` rows and some 20 of each rare kind, weighted to stand for all.
+
+        If these rows are only a share of the data, `whole` is its (nrows, nobs).
+        """
+        n, total = whole or (self.nrows, self.nobs)
 
         def chances(part: Model, _: Array) -> Array:
             share = 1 / total if part.freq_weights is None else part.freq_weights / total

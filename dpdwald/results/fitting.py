@@ -1,8 +1,9 @@
 # Generated from nbs/appendix/fitting.ipynb. Edit the notebook.
 """Checking the arguments, searching, and assembling the result."""
 
-__all__ = ["fit_model"]
+__all__ = ["refit", "fit_model"]
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -48,8 +49,12 @@ def _read_rule(tau: Any, max_iter: Any, cov_type: Any, clusters: Any, start: Any
     return Rule(tau, check_count(max_iter, "max_iter"), cov_type, start is not None)
 
 
-def _read_clusters(clusters: Any, model: Model) -> tuple[Array, int]:
-    """A code for each row, and the number of clusters that have any weight."""
+def _count_clusters(codes: Array, model: Model) -> int:
+    return int(np.count_nonzero(np.bincount(codes, model.weights())))
+
+
+def _read_clusters(clusters: Any, model: Model) -> Array:
+    """A code for each row."""
     if model.lazy:
         raise ValueError("clusters= needs the design in memory. Use cov_type='sandwich'.")
     check_order(clusters, "clusters", model.labels)
@@ -64,13 +69,11 @@ def _read_clusters(clusters: Any, model: Model) -> tuple[Array, int]:
     if codes.min() < 0:
         rows = name_rows(codes < 0, model.labels)
         raise ValueError(f"clusters is missing in {rows}. Label or remove them.")
-    weights = model.weights()
-    count = len(np.unique(codes if weights is None else codes[weights > 0]))
-    if count < 2:
+    if _count_clusters(codes, model) < 2:
         raise ValueError(
             "clusters holds one cluster, which gives no variance. Dozens are needed."
         )
-    return codes, count
+    return codes
 
 
 def _check_enough_rows(objective: Objective) -> None:
@@ -136,6 +139,64 @@ def _covariance_root(
     return root / np.sqrt(model.nobs)
 
 
+def _assemble(
+    model: Model,
+    y: Array,
+    rule: Rule,
+    origin: Array | None,
+    codes: Array | None,
+    labels: pd.Index | None,
+    source: Source,
+) -> Fit:
+    if isinstance(rule.tau, str):
+        path = Path(Search(0, rule.max_iter), model, y, origin)
+        tau = GRID[path.choose(iterate=rule.tau == "iterated")[0]]
+    else:
+        tau = rule.tau
+    objective = Objective(model, y, tau)
+    found = find_minima(Search(tau, rule.max_iter), model, y, origin)[0]
+    if found.status[0] == Status.INVALID:
+        raise _refuse_invalid(model, y, tau, rule.local)
+    found.value = objective.unshifted(found.value)
+
+    diagnosis = Diagnosis(objective, found, labels, rule.max_iter)
+    problems, exact = diagnosis.warnings(), found.status[0] == Status.EXACT
+    clusters = 0 if codes is None else _count_clusters(codes, model)
+    root, undefined = None, ""
+    if exact:
+        root, undefined = np.zeros((len(model.names),) * 2), str(problems[0])
+    else:
+        try:
+            root = _covariance_root(objective, found, rule, codes, clusters)
+        except UndefinedError as error:
+            undefined = str(problems[0] if diagnosis.separated.any() else error)
+            if not diagnosis.separated.any():
+                problems.append(DPDWarning(f"There are no standard errors. {error}"))
+        problems += map(DPDWarning, model.caveats(model.chart.theta(found.z[0]), tau))
+    return Fit(
+        model=model,
+        tau=tau,
+        warnings=tuple(problems),
+        _y=y,
+        _labels=labels,
+        _source=source,
+        _rule=rule,
+        _found=found,
+        _root=root,
+        _undefined=undefined,
+        _separated=diagnosis.separated,
+        _codes=codes,
+        _clusters=clusters,
+        _rows=model.collect(partial(_fitted_rows, found.z[:1], tau, exact), y),
+    )
+
+
+def refit(fit: Fit, tau: float) -> Fit:
+    """The same data at another tau, by a full search. Its warnings are not issued."""
+    rule = replace(fit._rule, tau=tau, local=False)
+    return _assemble(fit.model, fit._y, rule, None, fit._codes, fit._labels, fit._source)
+
+
 def fit_model(
     model: Model,
     y: Any,
@@ -157,37 +218,10 @@ def fit_model(
         labels = y.index
     source = source or Source(str(y.name) if isinstance(y, pd.Series) and y.name else "y")
     y = model.response(y, source.response)
-    grouping = (None, 0) if clusters is None else _read_clusters(clusters, model)
+    codes = None if clusters is None else _read_clusters(clusters, model)
     origin = None if start is None else model.locate(start, "start")
     _check_enough_rows(Objective(model, y, 0))
-
-    if isinstance(rule.tau, str):
-        path = Path(Search(0, rule.max_iter), model, y, origin)
-        tau = GRID[path.choose(iterate=rule.tau == "iterated")[0]]
-    objective = Objective(model, y, float(tau))
-    found = find_minima(Search(objective.tau, rule.max_iter), model, y, origin)[0]
-    if found.status[0] == Status.INVALID:
-        raise _refuse_invalid(model, y, objective.tau, rule.local)
-    found.value = objective.unshifted(found.value)
-
-    diagnosis = Diagnosis(objective, found, labels, rule.max_iter)
-    problems, exact = diagnosis.warnings(), found.status[0] == Status.EXACT
-    root, undefined = np.zeros((len(model.names),) * 2) if exact else None, ""
-    if exact:
-        undefined = str(problems[0])
-    else:
-        try:
-            root = _covariance_root(objective, found, rule, *grouping)
-        except UndefinedError as error:
-            undefined = str(problems[0] if diagnosis.separated.any() else error)
-            if not diagnosis.separated.any():
-                problems.append(DPDWarning(f"There are no standard errors. {error}"))
-        caveats = model.caveats(model.chart.theta(found.z[0]), objective.tau)
-        problems += map(DPDWarning, caveats)
-    rows = model.collect(partial(_fitted_rows, found.z[:1], objective.tau, exact), y)
-    for problem in problems:
+    fit = _assemble(model, y, rule, origin, codes, labels, source)
+    for problem in fit.warnings:
         warn(problem)
-    return Fit(
-        model, objective.tau, tuple(problems), y, labels, source, rule, found, root,
-        undefined, diagnosis.separated, grouping[1], rows,
-    )  # fmt: skip
+    return fit

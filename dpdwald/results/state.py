@@ -45,6 +45,7 @@ class State:
     _root: Array | None  # its product with its transpose is the covariance of theta
     _undefined: str  # why there is no inference, if there is none
     _separated: Array  # (p,)
+    _codes: Array | None  # each row's cluster
     _clusters: int
     _rows: Array  # (2, n): fitted values and robustness weights
 

@@ -115,7 +115,7 @@ def _heading(fit: Estimates) -> list[str]:
         )
         lines.append(f"Standard errors: {kind}.")
     if model.design_weights is not None:
-        discounted = np.sum(model.design_weights < model.design_weights.max() / 2)
+        discounted = int(np.sum(model.design_weights < model.design_weights.max() / 2))
         lines.append(
             f"Design weights: {discounted} rows have less than half the full weight."
         )
@@ -141,6 +141,8 @@ def _coefficients(fit: Estimates, tidy: pd.DataFrame, alpha: float) -> Table:
             format(v, f if abs(v) < 1e9 else ".3g")
             for v, f in zip(values, formats, strict=False)
         ]
+        if len(cells) > 3 and values[3] < 1e-16:
+            cells[3] = "<1e-16"
         if separated:
             cells = ["separated", *["-"] * (len(cells) - 1)]
         table.append([name, *cells])

@@ -17,6 +17,11 @@ from typing import Any
 
 import numpy as np
 
+from dpdwald.inference.bootstrap import (
+    monte_carlo_pvalue,
+    null_departures,
+    restricted_estimate,
+)
 from dpdwald.inference.statistic import (
     departures,
     extremity,
@@ -29,7 +34,6 @@ from dpdwald.inference.statistic import (
 from ..base.checks import Array, check_choice, check_count, listing
 from ..base.errors import DPDWarning, UndefinedError, warn
 from ..inference.asymptotics import Asymptotics
-from ..inference.bootstrap import null_departures, restricted_estimate
 from ..inference.hypotheses import Null, bind
 from .state import Estimates
 
@@ -163,8 +167,7 @@ def _calibrate(
     )
     simulated, failed = null_departures(fit.model, origin, fit._rule, null, draws, rng)
     scores = extremity(simulated, result.alternative)
-    # Ties, which are common with counts, must not be broken by rounding error.
-    pvalue = (1 + np.sum(~(scores < score - 1e-7 * abs(score)))) / (1 + draws)
+    pvalue = monte_carlo_pvalue(scores, score)
     notes = result.notes
     if unfilled := int(np.isnan(scores).sum()):
         text = (
@@ -177,7 +180,7 @@ def _calibrate(
     error = float(np.sqrt(pvalue * (1 - pvalue) / draws))
     return replace(
         result,
-        pvalue=float(pvalue),
+        pvalue=pvalue,
         draws=draws,
         failed=failed,
         mc_error=error,
