@@ -15,6 +15,9 @@ from dpdwald.base.errors import (
     UndefinedError,
 )
 from dpdwald.families.family import Derivatives, Family, Moments
+from dpdwald.front.path import TauPath, tau_path
+from dpdwald.front.simulation import Simulation, simulate
+from dpdwald.front.two_sample import Comparison, compare
 from dpdwald.inference.asymptotics import Asymptotics
 from dpdwald.inference.hypotheses import Linear, Nonlinear, Simple
 from dpdwald.inference.influence import WaldTest
@@ -24,13 +27,13 @@ from dpdwald.results.fit import Fit
 from dpdwald.results.testing import WaldResult
 
 if TYPE_CHECKING:
-    from dpdwald import symbolic
+    from dpdwald import plots, symbolic
 
 __version__ = "0.1.0"
 
 __all__ = [
-    "GLM",
     "Asymptotics",
+    "Comparison",
     "ConvergenceWarning",
     "DPDWarning",
     "Densities",
@@ -38,18 +41,25 @@ __all__ = [
     "ExactFitWarning",
     "Family",
     "Fit",
+    "GLM",
     "Linear",
     "Model",
     "Moments",
     "Nonlinear",
     "SeparationWarning",
     "Simple",
+    "Simulation",
+    "TauPath",
     "UndefinedError",
     "WaldResult",
     "WaldTest",
+    "compare",
     "datasets",
     "designs",
+    "plots",
+    "simulate",
     "symbolic",
+    "tau_path",
 ]
 
 
