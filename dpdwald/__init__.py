@@ -15,6 +15,7 @@ from dpdwald.base.errors import (
     UndefinedError,
 )
 from dpdwald.families.family import Derivatives, Family, Moments
+from dpdwald.front.formula import glm
 from dpdwald.front.path import TauPath, tau_path
 from dpdwald.front.simulation import Simulation, simulate
 from dpdwald.front.two_sample import Comparison, compare
@@ -56,6 +57,7 @@ __all__ = [
     "compare",
     "datasets",
     "designs",
+    "glm",
     "plots",
     "simulate",
     "symbolic",
