@@ -145,6 +145,9 @@ def between(x, low, high):
             (0, between(tau, 0.3, 0.301) & between(phi, 7, 7.01)), (UPSILON, True)
         ),
         sp.Piecewise((UPSILON, tau <= 10**9)),
+        sp.Piecewise((0, sp.Contains(tau, sp.Interval(5, 5.1))), (UPSILON, True)),
+        sp.Piecewise((0, between(tau, 3, 3.01) & between(phi * tau, 50, 50.1)), (UPSILON, True)),
+        UPSILON + sp.sin(10**12 * sp.pi * tau),
         sp.nan,
         sp.oo,
         0,
@@ -155,6 +158,20 @@ def test_slight_or_local_errors_are_found(expression):
     verdict = check("upsilon_beta", expression)
     assert not verdict and verdict.status == "differs"
     assert verdict.counterexample["tau"] > 0 and verdict.counterexample["phi"] > 0
+
+
+@pytest.mark.parametrize(
+    "zero",
+    [
+        sp.frac(1000 * tau) + sp.floor(1000 * tau) - 1000 * tau,
+        sp.cosh(50 * r1) - sp.sinh(50 * r1) - sp.exp(-50 * r1),
+        sp.erf(r1) + sp.erfc(r1) - 1,
+        sp.Piecewise((0, sp.Contains(tau, sp.Interval(1, 2))), (sp.Max(0, tau) - tau, True)),
+    ],
+    ids=["jumps", "cancellation", "special functions", "sets"],
+)
+def test_rounding_is_never_taken_for_a_difference(zero):
+    assert check("upsilon_beta_limit", phi + zero)
 
 
 def test_the_counterexample_is_one():
@@ -209,6 +226,7 @@ def test_the_time_limit_works_in_a_thread_and_leaves_no_trace():
         (("xi", [0, 0, "phi"]), "strings are never evaluated"),
         (("upsilon_beta", sp.Symbol("sigma")), "unknown sigma.*phi"),
         (("upsilon_beta", sp.Function("g")(tau)), r"unknown g\(tau\)"),
+        (("upsilon_beta", phi + sp.O(tau**2)), "O\\("),
         (("upsilon_beta", None), "found NoneType"),
         (("upsilon_beta", sp.Eq(tau, phi)), "found Equality"),
         (("psi", sp.MatrixSymbol("C", S.v, S.v)), "symbolic shape"),

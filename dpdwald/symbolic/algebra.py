@@ -26,8 +26,20 @@ def split_powers(expression: sp.Expr) -> sp.Expr:
 
 def residue(difference: sp.Expr) -> sp.Expr:
     """Rewrite over one denominator and multiply out the numerator; 0 proves equality."""
-    numerator, denominator = sp.together(split_powers(difference)).as_numer_denom()
-    return sp.expand(numerator) / denominator
+    # Each exponential becomes a power of a new variable, or it would join the denominator.
+    stand_ins: dict[sp.Expr, sp.Dummy] = {}
+
+    def mask(exponential: sp.Expr) -> sp.Expr:
+        terms = [term.as_coeff_Mul() for term in sp.Add.make_args(exponential.exp.expand())]
+        for _, rest in terms:
+            stand_ins.setdefault(rest, sp.Dummy(positive=True))
+        return sp.Mul(*(stand_ins[rest] ** -multiple for multiple, rest in terms))
+
+    split = split_powers(difference)
+    masks = {part: mask(part) for part in split.atoms(sp.exp) if part.exp.is_real}
+    numerator, denominator = sp.together(split.xreplace(masks)).as_numer_denom()
+    unmask = {dummy: sp.exp(-rest) for rest, dummy in stand_ins.items()}
+    return sp.expand(numerator).xreplace(unmask) / denominator.xreplace(unmask)
 
 
 def as_matrix(value: Any, name: str) -> sp.ImmutableMatrix:

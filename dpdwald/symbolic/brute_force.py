@@ -73,16 +73,11 @@ def k_star(delta: float, df: int, alpha: float) -> float:
     critical = stats.chi2.isf(alpha, df)
 
     def power(shift: float) -> float:
-        # Over the root of the statistic, whose density is smooth at zero.
-        return (
-            1
-            - integrate.fixed_quad(
-                lambda x: 2 * x * stats.ncx2.pdf(x**2, df, delta + shift),
-                0,
-                critical**0.5,
-                n=40,
-            )[0]
-        )
+        def density(root: Array) -> Array:
+            """Of the root of the statistic, which is smooth at zero."""
+            return 2 * root * stats.ncx2.pdf(root**2, df, delta + shift)
+
+        return 1 - integrate.fixed_quad(density, 0, np.sqrt(critical), n=40)[0]
 
     return 2 * difference(power, 0.01)
 
@@ -101,7 +96,10 @@ def functional(model: NormalModel, truth: Array, t: Array, epsilon: Array) -> Ar
         mixed = (1 - epsilon) * clean + epsilon * reward(model.log_density(t, theta))
         return np.mean(step * np.exp((1 + tau) * log_f).sum(axis=0) - mixed)
 
-    found = optimize.root(lambda theta: _gradient(objective, theta), truth, tol=1e-14)
+    def equations(theta: Array) -> Array:
+        return _gradient(objective, theta)
+
+    found = optimize.root(equations, truth, tol=1e-14)
     if not np.abs(found.fun).max() < 1e-12:
         raise ArithmeticError(f"The contaminated functional was not found: {found.message}")
     return found.x

@@ -78,6 +78,9 @@ def _read(expression: Any, s: Symbols) -> sp.Matrix:
             f"in {listing(sorted(ours), 20)}; help(dw.symbolic.symbols) explains them."
         )
     matrix = matrix.subs({a: b for a, b in match.items() if a != b}, simultaneous=True)
+    if matrix.has(sp.Order, sp.DiracDelta):
+        raise ValueError("expression holds an O(...) or DiracDelta term. Remove it.")
+    matrix = matrix.replace(sp.Contains, lambda x, values: values.as_relational(x))
     undone = sp.Integral, sp.Sum, sp.Product, sp.Derivative, sp.Limit, sp.UnevaluatedExpr
     if matrix.has(*undone) and (matrix := matrix.doit()).has(*undone):
         raise ValueError(
@@ -88,14 +91,15 @@ def _read(expression: Any, s: Symbols) -> sp.Matrix:
 
 
 def _random_points(variables: list[sp.Symbol], count: int, spread: float) -> list[_Point]:
-    """Points with three-digit coordinates between 10^-spread and 10^spread in size."""
+    """Points with short coordinates between 10^-spread and 10^spread in size."""
     rng = np.random.default_rng(0)
 
     def draw(variable: sp.Symbol) -> sp.Rational:
         if variable.is_integer:
             return sp.Integer(int(10 ** rng.uniform(-0.3, 1 + spread / 4)))
         sign = 1 if variable.is_positive else rng.choice([-1, 1])
-        return sp.Rational(f"{sign * 10 ** rng.uniform(-spread, spread):.3g}")
+        value = sp.Rational(f"{sign * 10 ** rng.uniform(-spread, spread):.3g}")
+        return value * sp.Rational(102, 101) if spread > 1 else value
 
     return [{variable: draw(variable) for variable in variables} for _ in range(count)]
 
@@ -135,15 +139,20 @@ def _landmarks(switches: list[sp.Expr], x: sp.Symbol, base: _Point) -> list[sp.R
 
 
 def _switch_points(matrix: sp.Matrix, base: _Point) -> Iterator[_Point]:
-    """Move one symbol at a time to its landmarks, and then several at once."""
-    switches, choices = _switches(matrix), {}
-    for x in base:
-        if marks := _landmarks(switches, x, base):
-            choices[x] = marks
-            yield from (base | {x: mark} for mark in marks)
-    if len(choices) > 1:
-        for marks_at_once in itertools.islice(itertools.product(*choices.values()), 1000):
-            yield base | dict(zip(choices, marks_at_once, strict=True))
+    """Move one symbol at a time to its landmarks, then two, then three."""
+    switches = _switches(matrix)
+
+    def moves(point: _Point, variables: list[sp.Symbol], depth: int) -> Iterator[_Point]:
+        for x in variables:
+            for mark in _landmarks(switches, x, point):
+                if depth == 1:
+                    yield point | {x: mark}
+                else:
+                    rest = [other for other in variables if other != x]
+                    yield from moves(point | {x: mark}, rest, depth - 1)
+
+    for depth in (1, 2, 3):
+        yield from moves(base, list(base), depth)
 
 
 def _explosive(expression: sp.Basic) -> bool:

@@ -116,23 +116,35 @@ def symbols(X: Any = None) -> Symbols:
     return Symbols(tau, phi, X, r, d, K, delta, v)
 
 
+def _inverse_gram(X: sp.Matrix) -> sp.Matrix:
+    """(XᵀX)⁻¹, with the determinant as a common denominator."""
+    gram = X.T * X
+    return gram.adjugate().expand() / sp.factor_terms(sp.expand(gram.det()))
+
+
+def _pull(s: Symbols, rows: range) -> tuple[sp.Expr, sp.Matrix]:
+    """Σ xᵢ IF(rᵢ) over the rows, as a constant and a vector m."""
+    gain, shape = _one_response()["influence"][0].as_independent(z)
+    terms = (s.X[i, :].T * shape.subs(z, s.r[i]) for i in rows)
+    return gain, sum(terms, sp.zeros(s.X.cols, 1))
+
+
 def _estimator(s: Symbols) -> dict[str, Any]:
     """The matrices and the influence of the estimator of θ = (β, φ)."""
     one, n = _one_response(), s.X.rows
-    C = s.X.T * s.X / n
-    C_inverse = C.adjugate().expand() / sp.expand(C.det())
+    C, inverse = s.X.T * s.X / n, _inverse_gram(s.X)
 
     def influence(rows: range) -> sp.Matrix:
-        single = {i: one["influence"].subs(z, s.r[i]) for i in rows}
-        pull = sum((s.X[i, :].T * single[i][0] for i in rows), sp.zeros(s.X.cols, 1))
-        return sp.Matrix([C_inverse * pull, [sum(single[i][1] for i in rows)]]) / n
+        gain, m = _pull(s, rows)
+        on_phi = sum(one["influence"][1].subs(z, s.r[i]) for i in rows) / n
+        return sp.Matrix([inverse * m * gain, [on_phi]])
 
     upsilon_beta, upsilon_phi = one["sigma"].diagonal()
     return {
         "xi": sp.Matrix([s.X[0, :].T * one["xi"][0], [one["xi"][1]]]),
         "psi": sp.diag(one["psi"][0, 0] * C, one["psi"][1, 1]),
         "omega": sp.diag(one["omega"][0, 0] * C, one["omega"][1, 1]),
-        "sigma": sp.diag(upsilon_beta * C_inverse, upsilon_phi),
+        "sigma": sp.diag(upsilon_beta * n * inverse, upsilon_phi),
         "upsilon_beta": upsilon_beta,
         "upsilon_phi": upsilon_phi,
         "efficiency_beta": sp.limit(upsilon_beta, tau, 0) / upsilon_beta,
@@ -145,23 +157,24 @@ def _estimator(s: Symbols) -> dict[str, Any]:
 def _test(s: Symbols, known: dict[str, Any]) -> dict[str, Any]:
     """The influence on the test of β = β₀, and on its power."""
     (n, k), epsilon = s.X.shape, sp.Dummy()
-    step = sp.Matrix(sp.symbols(f"b:{k}", cls=sp.Dummy))
+    m, single = sp.Matrix(sp.symbols(f"m:{k}", cls=sp.Dummy)), sp.Dummy()
+    (gain, m_all), inverse = _pull(s, range(n)), _inverse_gram(s.X)
 
     def form(shift: sp.Matrix) -> sp.Expr:
-        return shift.dot(s.X.T * s.X / n * shift) / known["upsilon_beta"]
+        return shift.dot(s.X.T * s.X * shift) / n
 
-    def along(expression: sp.Expr, name: str) -> sp.Expr:
-        return expression.xreplace(
-            {epsilon: 0, **dict(zip(step, known[name][:k], strict=True))}
-        )
+    def derivative(start: sp.Matrix, pull: sp.Matrix, order: int) -> sp.Expr:
+        # The pull is a placeholder, and the constants wait outside, for a tidy result.
+        moved = form(start + epsilon * inverse * pull).diff(epsilon, order)
+        return sp.factor(moved.subs(epsilon, 0)) * gain**order / known["upsilon_beta"]
 
-    curvature = form(epsilon * step).diff(epsilon, 2)
-    slope = s.K / 2 * form(s.d + epsilon * step).diff(epsilon)
+    null, everywhere = sp.zeros(k, 1), dict(zip(m, m_all, strict=True))
+    first = {single: _one_response()["influence"][0].subs(z, s.r[0]) / gain}
     return {
-        "noncentrality": form(s.d),
-        "if2_one": along(curvature, "if_one"),
-        "if2_all": along(curvature, "if_all"),
-        "pif": along(slope, "if_all"),
+        "noncentrality": form(s.d) / known["upsilon_beta"],
+        "if2_one": derivative(null, s.X[0, :].T * single, 2).xreplace(first),
+        "if2_all": derivative(null, m, 2).xreplace(everywhere),
+        "pif": s.K / 2 * derivative(s.d, m, 1).xreplace(everywhere),
     }
 
 

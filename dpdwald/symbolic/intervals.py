@@ -50,7 +50,9 @@ class Enclosure:
                 decided[relation] = relation.xreplace(self.point)
             else:
                 raise ArithmeticError("The condition is too close to call.")
-        return bool(condition.xreplace(decided))
+        if (answer := condition.xreplace(decided)) not in (sp.true, sp.false):
+            raise ArithmeticError("The condition cannot be decided.")
+        return bool(answer)
 
 
 def _apply(part: sp.Expr, arguments: list[Any]) -> Any:
@@ -63,6 +65,8 @@ def _apply(part: sp.Expr, arguments: list[Any]) -> Any:
         if not abs(arguments[-1]).b < 1e40:
             raise ArithmeticError("The exponent is too large.")
         return arguments[0] ** arguments[1] if part.is_Pow else iv.exp(*arguments)
+    if isinstance(part, sp.sin | sp.cos) and abs(*arguments).b < 1e40:
+        return getattr(iv, part.func.__name__)(*arguments)
     if isinstance(part, sp.Abs):
         return abs(*arguments)
     if isinstance(part, sp.log):
@@ -85,5 +89,7 @@ def _from_ends(part: sp.Expr, arguments: list[Any]) -> Any:
     values = [part.func(*corner).evalf(iv.dps) for corner in corners]
     if not all(value.is_Number and value.is_finite for value in values):
         raise ArithmeticError("The function has no real value here.")
+    if max(values) - min(values) > 1e-9 * max(map(abs, [1, *values])):
+        raise ArithmeticError("The function jumps here.")
     margin = iv.mpf([-1, 1]) * iv.mpf(10) ** (9 - iv.dps)
     return iv.mpf([str(min(values)), str(max(values))]) * (1 + margin)

@@ -113,7 +113,7 @@ def _derived(case: _Case, names: list[str]) -> dict[str, Any]:
     weight = derive("k_star_weight").xreplace(point)
     weights = [float(weight.subs(s.v, v)) for v in range(50)]
     tails = stats.chi2.sf(stats.chi2.isf(_ALPHA, 2), 2 + 2 * np.arange(50))
-    point[s.K] = sp.Float(weights @ tails)
+    point[s.K] = sp.Float(np.dot(weights, tails))
 
     def value(name: str) -> Array:
         expression = s.K if name == "k_star_weight" else derive(name)
@@ -159,7 +159,10 @@ def _by_quadrature(case: _Case) -> dict[str, Any]:
         pull = influence(X @ theta[:2] + r, _FIRST_ROW)
         return float(2 * pull @ A @ pull)
 
-    everywhere, K = influence(t, np.ones(3)), brute_force.k_star(d @ A @ d, 2, _ALPHA)
+    everywhere, K = (
+        influence(t, np.ones(3)),
+        brute_force.k_star(float(d @ A @ d), 2, _ALPHA),
+    )
     return {
         "xi": xi[0],
         "psi": psi,
