@@ -80,10 +80,9 @@ def residuals(
     if kind == "quantile":
         for bound in special.ndtri([0.0005, 0.9995]):
             ax.axhline(bound, color="grey", linewidth=0.8, linestyle=":")
-    if abs(values).max() > 20 * max(np.median(abs(values)), kind != "response"):
-        ax.set_yscale(
-            "symlog", linthresh=5 if kind != "response" else np.median(abs(values)) * 5 or 1
-        )
+    usual = 1.0 if kind != "response" else float(np.median(abs(values))) or 1.0
+    if abs(values).max() > 30 * usual:
+        ax.set_yscale("symlog", linthresh=10 * usual)
     return ax
 
 

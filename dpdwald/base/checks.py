@@ -16,6 +16,7 @@ __all__ = [
     "check_choice",
 ]
 
+import math
 from collections.abc import Iterable
 from numbers import Real
 from typing import Any
@@ -54,7 +55,7 @@ def refuse_rows(
 def as_floats(value: Any, name: str, copy: bool = True) -> Array:
     """Convert to a float array of any shape, with NaN for whatever is missing."""
     if np.ma.isMaskedArray(value):
-        value = value.astype(float).filled(np.nan)
+        value = np.ma.filled(value.astype(float), np.nan)
     try:
         array = np.asarray(value)
     except ValueError:
@@ -110,7 +111,7 @@ def as_number(value: Any, name: str) -> float:
     """Convert to one finite float."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < np.inf:
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         raise ValueError(f"{name} must be one finite number, not {value!r}.")
     return float(value)
 

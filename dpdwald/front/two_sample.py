@@ -40,7 +40,7 @@ class Comparison(WaldResult):
     _root: Array = field(repr=False)
 
     def power(self, difference: Any, alpha: float = 0.05, growth: float = 1.0) -> Any:
-        """The power against a true difference, with both samples `growth` times as large."""
+        """The power at a true difference, with both samples `growth` times as large."""
         difference = np.atleast_1d(as_floats(difference, "difference"))
         if difference.shape[-1] != self.df or not np.isfinite(difference).all():
             names = listing(self.difference.index)
@@ -116,7 +116,8 @@ def compare(fit_a: Fit, fit_b: Fit, terms: Any = None) -> Comparison:
     The first and second halves of Newcomb's readings agree:
 
     >>> time = dw.datasets.load("newcomb")
-    >>> dw.compare(dw.glm("time ~ 1", time[:33]), dw.glm("time ~ 1", time[33:])).pvalue > 0.05
+    >>> early, late = dw.glm("time ~ 1", time[:33]), dw.glm("time ~ 1", time[33:])
+    >>> dw.compare(early, late).pvalue > 0.05
     True
     """
     names = _shared(fit_a, fit_b, terms)

@@ -16,7 +16,7 @@ from ..models.protocol import Model
 
 def _spectrum(matrix: Array) -> tuple[Array, Array, Array]:
     """Scales s, and the eigenvalues and vectors of the matrix scaled to unit diagonal."""
-    finite = np.isfinite(matrix).all(axis=(1, 2))[:, None]
+    finite = np.isfinite(matrix.sum(axis=(1, 2)))[:, None]
     scale = np.sqrt(abs(matrix.diagonal(axis1=1, axis2=2))) + 1e-300
     unit = np.nan_to_num(matrix / scale[:, None] / scale[:, :, None], posinf=0, neginf=0)
     values, vectors = np.linalg.eigh(unit)
@@ -59,8 +59,8 @@ def _well_conditioned(
                 "the model carries no information on some combination of them. Remove "
                 "redundant or separated terms."
                 if np.isfinite(smallest)
-                else f"the integral of f^(1 + 2 tau) diverges or overflows at tau = {tau:g}. "
-                "Lower tau, or bring the response's units nearer to 1."
+                else "the integral of f^(1 + 2 tau) diverges or overflows at "
+                f"tau = {tau:g}. Lower tau, or bring the response's units nearer to 1."
             )
         )
     return model, z, psi, omega

@@ -44,7 +44,7 @@ def _spell(L: Array, l0: Array, names: Sequence[str]) -> str:
             ("- " if row[j] < 0 else "+ ")
             + f"{abs(row[j]):g} * " * int(abs(row[j]) != 1)
             + names[j]
-            for j in np.flatnonzero(row)
+            for j in np.flatnonzero(row).tolist()
         ]
         equations.append(f"{' '.join(terms).removeprefix('+ ') or 0} = {constant:.10g}")
     return listing(equations, 8)
@@ -224,7 +224,8 @@ class Nonlinear:
         if not length.all() or np.linalg.matrix_rank(numerical / length, 1e-7) < here.size:
             raise ValueError(
                 f"The Jacobian of h has rank below {here.size} at theta = {theta}: a "
-                "restriction is redundant, contradictory or flat there. Remove or rewrite it."
+                "restriction is redundant, contradictory or flat there. Remove or "
+                "rewrite it."
             )
         if self.jacobian is not None:
             slopes = self._checked(self.jacobian, theta[None], numerical, scale)
@@ -257,7 +258,8 @@ def bind(hypothesis: Any, chart: Chart, ncoef: int, theta: Array, scale: Array) 
         hypothesis = Linear(hypothesis)
     if not isinstance(hypothesis, Simple | Linear | Nonlinear):
         raise ValueError(
-            "A hypothesis is a string such as 'x = 0', a matrix, or dw.Simple, dw.Linear or "
+            "A hypothesis is a string such as 'x = 0', a matrix, or dw.Simple, "
+            "dw.Linear or "
             f"dw.Nonlinear; got {type(hypothesis).__name__}."
         )
     return hypothesis._bind(chart, ncoef, theta, scale)

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import special
 
 from ..base.checks import Array
+from ..models.design import upper_factor
 from ..models.protocol import Model
 from .hypotheses import Null
 
@@ -26,7 +27,7 @@ def standardise(loadings: Array, right: Array) -> Array:
     with np.errstate(all="ignore"):
         size = abs(loadings).max(axis=2, keepdims=True)
         unit = np.nan_to_num(loadings / size)
-        lower = np.linalg.qr(unit.transpose(0, 2, 1), mode="r").transpose(0, 2, 1)
+        lower = upper_factor(unit.transpose(0, 2, 1)).transpose(0, 2, 1)
         diagonal = lower.diagonal(axis1=1, axis2=2)
         regular = (abs(diagonal) > 1e-15).all(axis=1)[:, None, None]
         lower = np.where(regular, lower * np.sign(diagonal)[:, None], np.eye(size.shape[1]))
@@ -51,7 +52,7 @@ def f_reference(model: Model, clusters: int = 0) -> tuple[float, float]:
     """The factor for the statistic, and the denominator degrees of freedom."""
     if clusters:
         return 1, clusters - 1
-    spare = model.nobs - model.ncoef + model.chart.positive[: model.ncoef].all()
+    spare = model.nobs - model.ncoef
     return (spare / model.nobs if len(model.names) > model.ncoef else 1), spare
 
 

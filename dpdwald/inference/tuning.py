@@ -20,7 +20,9 @@ PILOT = 0.5
 class Path:
     """Fits of D response vectors at every tau on the grid; arrays are (D, taus, ...)."""
 
-    def __init__(self, search: Search, model: Model, y: Array, start: Array | None = None):
+    def __init__(
+        self, search: Search, model: Model, y: Array, start: Array | None = None
+    ) -> None:
         fits = [find_best(replace(search, tau=tau), model, y, start) for tau in GRID]
         self.n = model.nobs
         self.z = np.stack([fit.z for fit in fits], axis=1)

@@ -17,21 +17,21 @@ from .hypotheses import Null, bind
 from .statistic import standardise
 
 
-def _bounded(delta: Any, c: float) -> Array:
-    # Beyond this the power is 1 to every digit, and SciPy's series would not converge.
-    return np.minimum(delta, (np.sqrt(c) + 40) ** 2)
+def _bounded(delta: Any, c: Any) -> Any:
+    # SciPy's series fails outside this range, where the power no longer changes.
+    return np.where(delta < 1e-20, 0, np.minimum(delta, (np.sqrt(c) + 40) ** 2))
 
 
 def noncentral_power(delta: Any, df: int, alpha: float) -> Any:
     """Q_r(delta)."""
     c = special.chdtri(df, alpha)
-    return stats.ncx2.sf(c, df, np.where(delta < 1e-20, 0, _bounded(delta, c)))[()]
+    return stats.ncx2.sf(c, df, _bounded(delta, c))
 
 
 def k_star(delta: Any, df: int, alpha: float) -> Any:
     """K*_r(delta), twice the derivative of Q_r."""
     c = special.chdtri(df, alpha)
-    return 2 * stats.ncx2.pdf(c, df + 2, np.where(delta < 1e-20, 0, _bounded(delta, c)))[()]
+    return 2 * stats.ncx2.pdf(c, df + 2, _bounded(delta, c))
 
 
 class LocalView:
@@ -86,10 +86,11 @@ class PowerAnalysis:
 
     def __init__(
         self, model: Model, hypothesis: Any, tau: float = 0.3, alpha: float = 0.05
-    ):
+    ) -> None:
         if not isinstance(model, Model):
             raise ValueError(
-                f"model must be a model such as dw.GLM(X) or fit.model, not {type(model).__name__}."
+                "model must be a model such as dw.GLM(X) or fit.model, not "
+                f"{type(model).__name__}."
             )
         self.model, self.hypothesis = model, hypothesis
         self.tau, self.alpha = check_tau(tau), check_probability(alpha, "alpha")
@@ -102,7 +103,8 @@ class PowerAnalysis:
         if view.s > 1e-8:
             warn(
                 DPDWarning(
-                    f"theta0 does not satisfy the null hypothesis {view.null.text}, so the result "
+                    f"theta0 does not satisfy the null hypothesis {view.null.text}, so "
+                    "the result "
                     "is for a null moved to pass through theta0. For the power at an "
                     "alternative, use power()."
                 )
@@ -139,7 +141,8 @@ class PowerAnalysis:
         rounding = 1e-14 * abs(view.slopes[0]) @ abs(view.theta)
         if (abs(view.h) <= rounding).all():
             raise ValueError(
-                f"theta satisfies the null hypothesis {view.null.text}, so the power stays at "
+                f"theta satisfies the null hypothesis {view.null.text}, so the power "
+                "stays at "
                 "alpha for every n. Give a theta with the effect you want to detect."
             )
         return view

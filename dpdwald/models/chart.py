@@ -17,7 +17,7 @@ class Chart:
 
     def __init__(
         self, names: tuple[str, ...], positive: Array, factor: Array | None = None
-    ):
+    ) -> None:
         self.names, self.positive = names, positive
         self.factor = np.eye(len(names))  # R, with the identity for positive parameters
         if factor is not None:

@@ -6,6 +6,7 @@ __all__ = [
     "MAX_CELLS",
     "BORROW_ABOVE",
     "check_size",
+    "upper_factor",
     "triangle",
     "triangle_of",
     "aliased_columns",
@@ -41,6 +42,11 @@ def check_size(rows: float, columns: int) -> None:
         )
 
 
+def upper_factor(X: Array) -> Array:
+    """The R of a QR decomposition, for one matrix or a batch."""
+    return np.asarray(np.linalg.qr(X, mode="r"))
+
+
 def _unit_columns(R: Array) -> Array:
     norms = np.linalg.norm(R, axis=0)
     return R / np.where(norms > 0, norms, 1)
@@ -55,8 +61,8 @@ def triangle(over_blocks: Callable[[Callable[[Array], Array]], list[Array]]) -> 
     norms = np.sqrt(gram.diagonal())
     if norms.min() > 0 and np.linalg.eigvalsh(gram / norms / norms[:, None])[0] > 1e-8:
         return np.linalg.cholesky(gram).T
-    stacked = [*over_blocks(lambda X: np.linalg.qr(X, mode="r")), np.zeros_like(gram)]
-    R = np.linalg.qr(np.vstack(stacked), mode="r")
+    stacked = [*over_blocks(upper_factor), np.zeros_like(gram)]
+    R = upper_factor(np.vstack(stacked))
     return R * np.where(R.diagonal() < 0, -1, 1)[:, None]
 
 
@@ -90,7 +96,7 @@ def describe_aliases(aliased: dict[int, Array], names: Sequence[str]) -> str:
     """Say what each redundant column repeats."""
     phrases = []
     for j, vector in aliased.items():
-        others = [names[i] for i in np.flatnonzero(vector) if i != j]
+        others = [names[i] for i in np.flatnonzero(vector).tolist() if i != j]
         cause = f"is a combination of {listing(others)}" if others else "is 0 in every row"
         phrases.append(f"{names[j]} {cause}")
     return "; ".join(phrases[:8]) + (f"; and {len(phrases) - 8} more" * (len(phrases) > 8))

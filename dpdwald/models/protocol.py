@@ -154,7 +154,7 @@ class Rows:
 
         def apply(rows: slice) -> R:
             part = self if len(blocks) == 1 else self.take(rows)
-            return function(part, y if y is None else y[..., rows])
+            return function(part, y if y is None else y[..., rows])  # type: ignore[arg-type]
 
         return parallel_map(apply, blocks)
 
@@ -311,7 +311,7 @@ class Model(Rows, Advice, ABC):
         Their number should grow in proportion to `effort`, which is normally 1.
         """
 
-    def on(self, new: Any, **columns: Any) -> "Model":
+    def on(self, new: Any) -> "Model":
         """The same model on new rows, for prediction."""
         raise UndefinedError(f"{type(self).__name__} must define on() to predict new rows.")
 

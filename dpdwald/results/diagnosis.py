@@ -139,7 +139,10 @@ class Diagnosis:
         if status >= Status.HELD:
             return [self.collapse()]
         if status == Status.CAPPED:
-            text = f"The fit did not converge in max_iter = {self.max_iter} iterations. Raise max_iter, or give start=."
+            text = (
+                f"The fit did not converge in max_iter = {self.max_iter} iterations. "
+                "Raise max_iter, or give start=."
+            )
             return [ConvergenceWarning(text)]
         if status == Status.STALLED:
             text = (

@@ -112,7 +112,7 @@ class Inference(Estimates):
         Intercept   26.3   28.9
         """
         self._inference()
-        width = -special.ndtri(check_probability(alpha, "alpha") / 2)
+        width: Any = -special.ndtri(check_probability(alpha, "alpha") / 2)
         if check_choice(method, "method", METHODS) == "f":
             factor, spare = f_reference(self.model, self._clusters)
             width = -special.stdtrit(spare, alpha / 2) / np.sqrt(factor)

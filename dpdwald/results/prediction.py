@@ -13,6 +13,7 @@ from scipy import special
 from ..base.checks import Array, check_choice, check_probability, name_rows
 from ..base.errors import UndefinedError
 from ..inference.statistic import f_reference
+from ..models.glm import GLM
 from ..models.objective import in_batches
 from ..models.protocol import Densities, Model
 from .state import Estimates
@@ -69,6 +70,8 @@ def _new_rows(fit: Estimates, new: Any, columns: dict[str, Any]) -> Model:
         raise ValueError(
             "exposure= is for fits made by dw.glm. Pass offset=np.log(exposure)."
         )
+    if columns and not isinstance(fit.model, GLM):
+        raise ValueError(f"{' and '.join(columns)} apply to a GLM only. Put them in new.")
     return fit.model.on(new, **columns)
 
 
@@ -98,7 +101,7 @@ def predict(
     if model.lazy:
         return table[0] if interval is None else table.T
     labels = fit._labels if new is None else model.labels
-    if (bad := np.isnan(table).any(axis=0)).any():
+    if (bad := np.isnan(table).sum(axis=0) > 0).any():
         raise ValueError(
             "The predicted mean overflows or is outside the family's range in "
             f"{name_rows(bad, labels)}: "

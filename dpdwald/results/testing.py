@@ -229,7 +229,10 @@ def run_test(
 def reliability_notes(fit: Estimates, df: int, method: str) -> tuple[str, ...]:
     """Reasons to doubt an asymptotic p-value."""
     if fit._clusters:
-        few = f'With only {fit._clusters} clusters p-values tend to be too small; method="f" helps.'
+        few = (
+            f"With only {fit._clusters} clusters p-values tend to be too small; "
+            'method="f" helps.'
+        )
         return (few,) * (fit._clusters < 30 and method == "chi2")
     chosen = 'Tau was chosen from the data, which only method="bootstrap" allows for.'
     return small_sample_note(fit.model, fit.tau, df, method) + (chosen,) * isinstance(

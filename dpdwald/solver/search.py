@@ -65,7 +65,7 @@ def _repeats(ends: Descents) -> Array:
     same = abs(value - value.transpose(0, 2, 1)) <= 1e-9 * abs(value)
     apart = abs(z[:, :, None] - z[:, None]).max(axis=3)
     same &= apart <= 1e-3 * abs(z).max(axis=2, keepdims=True) + 1e-9
-    return np.tril(same, -1).any(axis=2)
+    return np.tril(same, -1).sum(axis=2) > 0
 
 
 def _pick(ends: Ends, order: Array) -> Ends:
