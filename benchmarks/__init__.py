@@ -1,0 +1,1 @@
+"""Studies of speed, level and reliability. `python -m benchmarks --help` lists them."""
