@@ -1,46 +1,39 @@
 # Generated from nbs/theory/lattice.ipynb. Edit the notebook.
 """Tilted sums whose cost does not grow with the size of the counts."""
 
-__all__ = ["log_saturated", "log_poisson", "tilted_sums", "Grid"]
+__all__ = ["log_saturated", "log_poisson", "tilted_sums", "horner", "Grid"]
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from ..base.blocks import split
 from ..base.checks import Array
+from .stirling import remainder
 
 
 def _stirling(y: Array) -> Array:
-    r = 1 / y
-    series = 1 / 12 - r**2 * (1 / 360 - r**2 * (1 / 1260 - r**2 / 1680))
-    return -(np.log(2 * np.pi) + np.log(y)) / 2 - r * series
+    return -(np.log(2 * np.pi) + np.log(y)) / 2 - remainder(y)
 
 
-_FEW = np.arange(20.0)
-_SATURATED = np.concatenate(
-    [
-        special.xlogy(_FEW, _FEW) - _FEW - special.gammaln(_FEW + 1),
-        _stirling(np.arange(20.0, 4096)),
-    ]
-)
+_SATURATED = np.append(0, _stirling(np.arange(1.0, 4096)))
 
 
 def log_saturated(y: Array) -> Array:
-    """The Poisson log-probability of a whole number y when the mean is y."""
+    """The Poisson log-probability of y when the mean is y, which need not be whole."""
     if np.max(y, initial=0) < len(_SATURATED):
-        return _SATURATED.take(np.asarray(y, np.intp))
-    few = _SATURATED.take(np.asarray(np.minimum(y, 20), np.intp))
-    return np.where(y < 20, few, _stirling(np.maximum(y, 20)))
+        whole = np.asarray(y, np.intp)
+        if (whole == y).all():
+            return _SATURATED.take(whole)
+    return np.where(y == 0, 0, _stirling(np.where(y == 0, 10, y)))
 
 
 def log_poisson(y: Array, mu: Array) -> Array:
     """The Poisson log-probability, accurate for counts of any size."""
     at_least_one = np.maximum(y, 1)
-    delta = np.log(np.maximum(mu / at_least_one, 1e-300))
-    return (log_saturated(y) - (y == 0)) - (at_least_one * np.expm1(delta) - y * delta)
+    d = np.log(np.maximum(mu / at_least_one, 1e-300))
+    return (log_saturated(y) - (y == 0)) - (at_least_one * np.expm1(d) - y * d)
 
 
 def tilted_sums(
@@ -68,6 +61,15 @@ def tilted_sums(
         centred = y - mean[part]
         sums[:, part] = term.sum(0), (term * centred).sum(0), (term * centred**2).sum(0)
     return sums
+
+
+def horner(table: Array, piece: Array, position: Array) -> Array:
+    """Evaluate a table of (power, function, piece), highest power first."""
+    value = table[0].take(piece, axis=1, mode="clip")
+    for coefficients in table[1:]:
+        value *= position
+        value += coefficients.take(piece, axis=1, mode="clip")
+    return value
 
 
 @dataclass(frozen=True)
@@ -98,8 +100,4 @@ class Grid:
         position -= piece + 0.5
         if which is not None:
             piece += which * self.pieces
-        value = table[0].take(piece, axis=1, mode="clip")
-        for coefficients in table[1:]:
-            value *= position
-            value += coefficients.take(piece, axis=1, mode="clip")
-        return value
+        return horner(table, piece, position)

@@ -8,12 +8,23 @@ from typing import Any
 from ..base.checks import check_choice
 from .binomial import Binomial
 from .family import Family
+from .gamma import Gamma
 from .gaussian import Gaussian
+from .inverse_gaussian import InverseGaussian
 from .links import LINKS, Link
+from .negative_binomial import NegativeBinomial
 from .poisson import Poisson
 
 FAMILIES: dict[str, Family] = {
-    family.name: family for family in (Gaussian(), Poisson(), Binomial())
+    family.name: family
+    for family in (
+        Gaussian(),
+        Poisson(),
+        Binomial(),
+        Gamma(),
+        InverseGaussian(),
+        NegativeBinomial(),
+    )
 }
 
 

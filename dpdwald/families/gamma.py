@@ -1,0 +1,126 @@
+# Generated from nbs/theory/gamma.ipynb. Edit the notebook.
+"""Positive responses whose spread is proportional to their mean."""
+
+__all__ = ["from_tilted", "check_positive", "Gamma"]
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from ..base.checks import Array, refuse_rows
+from ..base.errors import UndefinedError
+from .family import Derivatives, Family, Moments, Point
+from .stirling import ratio_and_gap, remainder
+
+
+def _log_density(y: Array, nu: Array, k: Any) -> Array:
+    gap = ratio_and_gap(y, np.exp(nu))[1]
+    return (np.log(k / (2 * np.pi)) / 2 - remainder(k)) - np.log(y) - k * gap
+
+
+def _derivatives(y: Array, nu: Array, k: Any) -> Derivatives:
+    r, gap = ratio_and_gap(y, np.exp(nu))
+    cross, spread, drift = k * (1 - r), k * gap, k * remainder(k, 1)
+    bend = -(drift + k * k * remainder(k, 2)) - spread
+    return Derivatives(
+        [-cross, spread + (drift - 0.5)], [[cross - k, cross], [cross, bend]]
+    )
+
+
+def from_tilted(mass: Array, b: float, m: Any, square: Any, change: Any) -> Moments:
+    """Moments from the scores' tilted means m, mean products, and the derivatives of m.
+
+    `square` and `change` list the entries (nu, nu), (nu, lambda) and (lambda, lambda).
+    """
+    products = m[0] * m[0], m[0] * m[1], m[1] * m[1]
+    outer = [mass * entry for entry in square]
+    slope = [mass * (b * mm + dm) for mm, dm in zip(products, change, strict=True)]
+    return Moments(
+        mass, [mass * m[0], mass * m[1]], [outer[:2], outer[1:]], [slope[:2], slope[1:]]
+    )
+
+
+def _moments(nu: Array, k: Any, a: float) -> Moments:
+    b = 1 + a
+    shrink = np.where(b * k > a, -a / (b * k), np.nan)  # s / (b k) - 1
+    s, log_shrink = b * k * (1 + shrink), np.log1p(shrink)
+    level = (a * np.log(k / (2 * np.pi)) - np.log1p(a)) / 2 + a + (s - 0.5) * log_shrink
+    mass = np.exp((level + remainder(s) - b * remainder(k)) - a * nu)
+    spread = k * (shrink - log_shrink + 0.5 / s - remainder(s, 1))  # the mean of k g(r)
+    drift = k * remainder(k, 1)
+    m = -a / b, spread + drift - 0.5
+    variance = (a / b) ** 2 / s + (k / s) ** 2 / 2 + k * k * remainder(s, 2)
+    square = m[0] ** 2 + s / b**2, m[0] * m[1] - a / b**2, m[1] ** 2 + variance
+    change = b * variance - spread - drift - k * k * remainder(k, 2)
+    return from_tilted(mass, b, m, square, (0, 0, change))
+
+
+def _check_tilt(phi: float, tau: float) -> None:
+    if 2 * tau * (phi - 1) >= 1:
+        bound = 0.5 / (phi - 1)
+        raise UndefinedError(
+            f"The integral of f^(1 + 2 tau) diverges at tau = {tau:g} for a gamma with "
+            f"dispersion {phi:.4g} (shape {1 / phi:.3g}), so the estimator has no finite "
+            f"variance. It needs tau < {bound:.3g}; try tau={bound / 2:.1g}."
+        )
+
+
+def _caveats(phi: float, tau: float) -> list[str]:
+    if tau == 0 or phi < 1:
+        return []
+    target = "the fit" if phi > 1 else "an estimated dispersion"
+    return [
+        f"Influence is unbounded: a gamma with dispersion {phi:.4g} has shape "
+        f"{1 / phi:.3g}, not above 1, so one response near 0 can move {target} without "
+        "limit. Large responses are still discounted. Check the smallest ones."
+    ]
+
+
+def check_positive(y: Array, name: str, labels: pd.Index | None, family: str) -> None:
+    """Refuse responses that are zero or negative."""
+    fault = f"{name} must be positive for the {family} family"
+    remedy = "Correct those rows, or choose a family that allows such values."
+    refuse_rows(y <= 0, y, fault, remedy, labels)
+
+
+class Gamma(Family):
+    """Positive responses with variance phi mu^2."""
+
+    name = "gamma"
+    has_dispersion = True
+
+    def log_density(self, y: Array, at: Point) -> Array:
+        return _log_density(y, at.nu, 1 / at.phi)
+
+    def derivatives(self, y: Array, at: Point) -> Derivatives:
+        return _derivatives(y, at.nu, 1 / at.phi)
+
+    def moments(self, at: Point, a: float) -> Moments:
+        return _moments(at.nu, 1 / at.phi, a)
+
+    def law(self, at: Point) -> tuple[Any, dict[str, Any]]:
+        return stats.gamma, {"a": 1 / at.phi, "scale": at.phi * np.exp(at.nu)}
+
+    def variance(self, mu: Array, phi: Any) -> Array:
+        return phi * mu**2
+
+    def mode(self, at: Point) -> Array:
+        return np.exp(at.nu) * np.maximum(1 - at.phi, 0.01)
+
+    def sample(self, at: Point, rng: np.random.Generator) -> Array:
+        return np.maximum(super().sample(at, rng), 1e-300)  # a tiny shape can underflow
+
+    def start_dispersion(self, spread: Array, tau: float) -> Array:
+        inside = 1 + 0.5 / tau if tau else np.inf  # the objective is finite here
+        return np.minimum(spread / np.sqrt(1 + spread), inside)
+
+    def check(self, y: Array, trials: Any, name: str, labels: pd.Index | None) -> None:
+        check_positive(y, name, labels, self.name)
+
+    def check_tilt(self, phi: float, tau: float) -> None:
+        _check_tilt(phi, tau)
+
+    def caveats(self, phi: float, tau: float) -> list[str]:
+        return _caveats(phi, tau)

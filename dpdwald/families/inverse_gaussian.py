@@ -1,0 +1,107 @@
+# Generated from nbs/theory/inverse_gaussian.ipynb. Edit the notebook.
+"""Positive responses whose variance grows as the cube of their mean."""
+
+__all__ = ["InverseGaussian"]
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+from ..base.checks import Array
+from .family import Derivatives, Family, Moments, Point
+from .gamma import check_positive, from_tilted
+from .lattice import Grid
+
+
+def _by_bessel(z: Array, a: float) -> Array:
+    c = -0.5 - 1.5 * a
+    scaled = special.kve(c, z)
+    R = special.kve(c + 1, z) / scaled
+    A = z * (R - 1)
+    change = A + z * (A * (R + 1) + 3 * a * R)
+    return np.array([np.sqrt(2 * z / np.pi) * scaled, A, change, 2 * z * ((c + 1) * R - A)])
+
+
+def _by_series(z: Array, a: float) -> Array:
+    c, j = -0.5 - 1.5 * a, np.arange(1, 25)
+    terms = np.cumprod((4 * c**2 - (2 * j - 1) ** 2) / (8 * j * z[:, None]), axis=1)
+    S = 1 + terms.sum(axis=1)
+    fall = terms @ j / S  # -S'/S
+    A = fall - 1.5 * a
+    return np.array([S, A, fall**2 - terms @ j**2 / S, 2 * ((c + 1) * (z + A) - z * A)])
+
+
+def _corrections(log_z: Array, a: float) -> Array:
+    """log S, A, A' and Q."""
+    z, values = np.exp(log_z), np.empty((4, len(log_z)))
+    large = z > 25 + a**2
+    values[:, large], values[:, ~large] = _by_series(z[large], a), _by_bessel(z[~large], a)
+    values[0] = np.log(values[0])
+    return values
+
+
+_GRID = Grid(-12, 24, width=1 / 16, degree=5)
+
+
+@lru_cache(maxsize=256)
+def _table(a: float) -> Array:
+    return _GRID.fit(lambda log_z: _corrections(log_z, a))
+
+
+def _moments(nu: Array, log_phi: Any, a: float) -> Moments:
+    b = 1 + a
+    log_z = np.atleast_1d((np.log(b) - log_phi) - nu)
+    outside = ~((log_z >= _GRID.low) & (log_z < _GRID.high))
+    values = _GRID.evaluate(_table(a), np.where(outside, 0, log_z))
+    if outside.any():
+        values[:, outside] = _corrections(log_z[outside], a)
+    log_S, A, change, Q = values
+    mass = np.exp(
+        log_S - 1.5 * a * nu - (a * (np.log(2 * np.pi) + log_phi) + np.log(b)) / 2
+    )
+    m, shared = (A / b, (A + a) / b), (A - change) / b**2
+    square = Q / b**2, m[0] * m[1] + shared, m[1] ** 2 + shared + (a + b / 2) / b**2
+    return from_tilted(mass, b, m, square, [change / -b] * 3)
+
+
+class InverseGaussian(Family):
+    """Positive responses with variance phi mu^3."""
+
+    name = "inverse_gaussian"
+    has_dispersion = True
+
+    def log_density(self, y: Array, at: Point) -> Array:
+        excess = y * np.exp(-at.nu) - 1
+        q = excess * (excess / y) / (2 * at.phi)
+        return -np.log(2 * np.pi * at.phi) / 2 - 1.5 * np.log(y) - q
+
+    def derivatives(self, y: Array, at: Point) -> Derivatives:
+        inverse = np.exp(-at.nu)
+        excess, w = y * inverse - 1, inverse / at.phi
+        q, cross = excess * (excess / y) / (2 * at.phi), -w * excess
+        return Derivatives([-cross, q - 0.5], [[2 * cross - w, cross], [cross, -q]])
+
+    def moments(self, at: Point, a: float) -> Moments:
+        return _moments(at.nu, np.log(at.phi), a)
+
+    def law(self, at: Point) -> tuple[Any, dict[str, Any]]:
+        return stats.invgauss, {"mu": at.phi * np.exp(at.nu), "scale": 1 / at.phi}
+
+    def variance(self, mu: Array, phi: Any) -> Array:
+        return phi * mu**3
+
+    def mode(self, at: Point) -> Array:
+        skew = 1.5 * at.phi * np.exp(at.nu)
+        return np.exp(at.nu) / (np.hypot(1, skew) + skew)
+
+    def sample(self, at: Point, rng: np.random.Generator) -> Array:
+        mu = np.exp(at.nu)
+        half = at.phi * mu * rng.standard_normal(mu.shape) ** 2 / 2
+        rho = 1 + half + np.sqrt(half) * np.sqrt(half + 2)
+        return np.where(rng.random(mu.shape) * (1 + rho) < rho, mu / rho, mu * rho)
+
+    def check(self, y: Array, trials: Any, name: str, labels: pd.Index | None) -> None:
+        check_positive(y, name, labels, self.name)

@@ -1,0 +1,123 @@
+# Generated from nbs/theory/negative_binomial.ipynb. Edit the notebook.
+"""Counts that vary more than a Poisson's."""
+
+__all__ = ["NegativeBinomial"]
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from ..base.checks import Array
+from .family import Derivatives, Moments, Point
+from .lattice import log_saturated
+from .long_tails import head_sum, tail_sum
+from .poisson import Poisson
+from .stirling import ratio_and_gap, remainder
+from .tiles import interpolate
+
+
+def _log_density(y: Array, mu: Array, k: Any) -> Array:
+    r, gap = ratio_and_gap(k + y, k + mu)
+    shrunk = mu / (k + mu) * (k + y)  # mu r, which cannot overflow in this order
+    own = y * ratio_and_gap(shrunk, np.maximum(y, 1))[1] + (y == 0) * shrunk
+    peak = log_saturated(y) - np.log1p(y / k) / 2 + (remainder(y + k) - remainder(k))
+    return peak - k * gap - own
+
+
+def _derivatives(y: Array, mu: Array, k: Any) -> Derivatives:
+    total, (r, gap) = k + y, ratio_and_gap(k + y, k + mu)
+    t, extra = (y - mu) / (k + mu), mu / (k + mu)  # r - 1, and phi mu / (1 + phi mu)
+    near = abs(t) < 1e-3
+    s = t[near]
+    gap[near] = s * s * (1 / 2 - s * (1 / 3 - s * (1 / 4 - s * (1 / 5 - s / 6))))
+    u, half = k * t, y / total / 2
+    spread = k * (gap - (remainder(total, 1) - remainder(k, 1)))
+    bend = k * (k * (remainder(total, 2) - remainder(k, 2)))
+    bend = bend + (u * (u / total) - spread - half * (k / total))
+    cross = -extra * u
+    return Derivatives([u, spread - half], [[-k * extra * r, cross], [cross, bend]])
+
+
+def _terms(y: Array, mu: Array, k: Array, a: float) -> Array:
+    tilted = np.exp((1 + a) * _log_density(y, mu, k))
+    (u, v), second = _derivatives(y, mu, k)
+    fu, fv = tilted * u, tilted * v
+    return np.array([tilted, fu, fv, fu * u, fu * v, fv * v, tilted * second[1][1]])
+
+
+def _extent(mu: Array, k: Array, a: float) -> tuple[Array, Array, Array]:
+    """Bounds on the counts that matter, and the width of their peak on the log scale."""
+    b, scale = 1 + a, 1 + mu / k
+    depth, s = 36 / b + 2, np.maximum(b * k - a, 1e-3)
+    reach = np.sqrt(2 * depth * mu) * np.sqrt(scale)
+    low = np.maximum(mu - reach, (mu + k) * np.exp(-(b * k + 36) / s) - k)
+    width = np.sqrt((1 / k + 1 / np.maximum(mu, 16)) / b)
+    return low, mu + reach + depth * scale, width
+
+
+def _summed(nu: Array, log_phi: Array, a: float) -> Array:
+    mu, k = np.exp(nu), np.exp(-log_phi)
+    head = head_sum(lambda y: _terms(y, mu, k, a), log_phi.ndim)
+    mus, ks = (array.ravel() for array in np.broadcast_arrays(mu, k))
+    tail = tail_sum(lambda y, i: _terms(y, mus[i], ks[i], a), *_extent(mus, ks, a))
+    return head + tail.reshape(head.shape)
+
+
+def _yardstick(sums: Array) -> Array:
+    one, u, v = np.sqrt(sums[[0, 3, 5]])
+    return np.array([one * one, one * u, one * v, u * u, u * v, v * v, (one + v) * v])
+
+
+def _moments(at: Point, a: float) -> Moments:
+    log_phi = np.ravel(np.log(at.phi))
+    nu = np.maximum(np.reshape(at.nu, (len(log_phi), -1)), -690)
+    mu, phi = np.exp(nu), np.exp(log_phi)[:, None]
+    resolved = (np.maximum(mu, phi) < 1e100) & (phi + 1 / mu > 1e-24)
+    sums = interpolate(_summed, _yardstick, 7, np.where(resolved, nu, np.nan), log_phi, a)
+    extra = (phi * mu / (1 + phi * mu)).reshape(np.shape(at.nu))
+    information = (mu / (1 + phi * mu)).reshape(extra.shape)
+    mass, u, v, uu, uv, vv, bend = sums.reshape(7, *extra.shape)
+    if a == 0:
+        return Moments(1.0, [0.0, 0.0], [[information, 0.0], [0.0, vv]], [[0.0, 0.0]] * 2)
+    b = 1 + a
+    first, cross = b * uu - information * mass - extra * u, b * uv - extra * u
+    slope = [[first, cross], [cross, b * vv + bend]]
+    return Moments(mass, [u, v], [[uu, uv], [uv, vv]], slope)
+
+
+class NegativeBinomial(Poisson):
+    """Counts with variance mu + phi mu^2."""
+
+    name = "negative_binomial"
+    has_dispersion = True
+    limit = "poisson"
+
+    def log_density(self, y: Array, at: Point) -> Array:
+        return _log_density(y, np.exp(at.nu), 1 / at.phi)
+
+    def derivatives(self, y: Array, at: Point) -> Derivatives:
+        return _derivatives(y, np.exp(at.nu), 1 / at.phi)
+
+    def moments(self, at: Point, a: float) -> Moments:
+        return _moments(at, a)
+
+    def law(self, at: Point) -> tuple[Any, dict[str, Any]]:
+        mu = np.maximum(np.exp(at.nu), 1e-300)
+        p = 1 / (1 + np.maximum(at.phi * mu, 1e-12))
+        return stats.nbinom, {"n": mu * p / (1 - p), "p": p}
+
+    def variance(self, mu: Array, phi: Any) -> Array:
+        return mu + phi * mu**2
+
+    def mode(self, at: Point) -> Array:
+        return np.floor(np.exp(at.nu) * np.maximum(1 - at.phi, 0))
+
+    def sample(self, at: Point, rng: np.random.Generator) -> Array:
+        frailty = np.maximum(rng.gamma(1 / at.phi, at.phi, at.nu.shape), 1e-300)
+        return super().sample(Point(at.nu + np.log(frailty)), rng)
+
+    def start_dispersion(self, spread: Array, tau: float) -> Array:
+        # Tied counts have no spread, and at phi = 0 there is no slope to climb out by.
+        return np.clip(spread, 1e-6, 20)
