@@ -146,7 +146,9 @@ def between(x, low, high):
         ),
         sp.Piecewise((UPSILON, tau <= 10**9)),
         sp.Piecewise((0, sp.Contains(tau, sp.Interval(5, 5.1))), (UPSILON, True)),
-        sp.Piecewise((0, between(tau, 3, 3.01) & between(phi * tau, 50, 50.1)), (UPSILON, True)),
+        sp.Piecewise(
+            (0, between(tau, 3, 3.01) & between(phi * tau, 50, 50.1)), (UPSILON, True)
+        ),
         UPSILON + sp.sin(10**12 * sp.pi * tau),
         sp.nan,
         sp.oo,
@@ -166,7 +168,9 @@ def test_slight_or_local_errors_are_found(expression):
         sp.frac(1000 * tau) + sp.floor(1000 * tau) - 1000 * tau,
         sp.cosh(50 * r1) - sp.sinh(50 * r1) - sp.exp(-50 * r1),
         sp.erf(r1) + sp.erfc(r1) - 1,
-        sp.Piecewise((0, sp.Contains(tau, sp.Interval(1, 2))), (sp.Max(0, tau) - tau, True)),
+        sp.Piecewise(
+            (0, sp.Contains(tau, sp.Interval(1, 2))), (sp.Max(0, tau) - tau, True)
+        ),
     ],
     ids=["jumps", "cancellation", "special functions", "sets"],
 )

@@ -151,7 +151,8 @@ class Search:
         objective = Objective(model, y, self.tau)
         starts = model.starts(y, self.tau, self.effort)
         found = judge(objective, self.contest(objective, starts, sure=1, size=4))
-        hopeful = np.flatnonzero((found.status[:, 0] != Status.EXACT) & (self.tau > 0))
+        final = np.isin(found.status[:, 0], [Status.EXACT, Status.CAPPED])
+        hopeful = np.flatnonzero(~final & (self.tau > 0))
         for _ in range(2 * len(model.names)):
             if not len(hopeful):
                 break

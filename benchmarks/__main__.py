@@ -1,0 +1,15 @@
+"""Run studies, and write their figures to benchmarks/results."""
+
+import argparse
+from importlib import import_module
+
+STUDIES = ["speed", "cluster", "reliability", "level"]
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    parser.add_argument("studies", nargs="*", help=f"of {STUDIES}; by default the first two")
+    studies = parser.parse_args().studies or STUDIES[:2]
+    if unknown := set(studies) - set(STUDIES):
+        parser.error(f"unknown study {unknown.pop()!r}; choose from {STUDIES}")
+    for study in studies:
+        import_module(f"benchmarks.{study}").main()
