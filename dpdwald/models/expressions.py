@@ -1,0 +1,186 @@
+# Generated from nbs/appendix/expressions.ipynb. Edit the notebook.
+"""Rewriting a log-density so that it survives floating point, and compiling it with its derivatives."""
+
+__all__ = ["stabilise", "compiled", "LogDensity", "log_density"]
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache, reduce
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from scipy import special
+
+from ..base.checks import Array
+from .axes import Nodes
+
+
+class _Largest(sp.Function):
+    is_real = True
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        return sp.S.Zero
+
+
+def _exponent(term: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """Write a term as c * exp(g)."""
+    c, g = sp.S.One, sp.S.Zero
+    for factor in sp.Mul.make_args(term):
+        base, power = factor.as_base_exp()
+        if base.is_positive and not power.is_number:
+            g += power * _log(base)
+        else:
+            c *= factor
+    return c, g
+
+
+def _log_of_sum(total: sp.Expr) -> sp.Expr:
+    if any(p.exp == -1 and p.base.is_Add and p.has(sp.exp) for p in total.atoms(sp.Pow)):
+        top, bottom = sp.fraction(sp.together(total), exact=True)
+        if bottom.is_positive and bottom != 1 and not top.is_Add:
+            return _log(top) - _log(bottom)  # such as 1 - p, for a logistic p
+    terms = [_exponent(term) for term in total.args]
+    if all(g == 0 for _, g in terms):
+        return sp.log(total)
+    largest = _Largest(*(g for _, g in terms))
+    return largest + sp.log(sum(c * sp.exp(g - largest) for c, g in terms))
+
+
+def _log(product: sp.Expr) -> sp.Expr:
+    """The logarithm, taken as far inside as is safe."""
+    if product.is_Add:
+        return _log_of_sum(product)
+    if isinstance(product, sp.Piecewise):
+        return sp.Piecewise(*((_log(value), case) for value, case in product.args))
+    total, rest = sp.S.Zero, sp.S.One
+    for factor in sp.Mul.make_args(product):
+        base, power = factor.as_base_exp()
+        if isinstance(base, sp.gamma):
+            total += power * sp.loggamma(base.args[0])
+        elif base != product and (base.is_positive or not power.is_Integer):
+            total += power * _log(base)
+        else:
+            rest *= factor
+    return total + (_log_of_sum(rest) if rest.is_Add else sp.log(rest))
+
+
+_PLAINER: dict[Any, Callable[..., sp.Expr]] = {
+    sp.factorial: lambda n: sp.gamma(n + 1),
+    sp.binomial: lambda n, k: sp.gamma(n + 1) / sp.gamma(k + 1) / sp.gamma(n - k + 1),
+    sp.beta: lambda a, b: sp.gamma(a) * sp.gamma(b) / sp.gamma(a + b),
+    sp.RisingFactorial: lambda a, k: sp.gamma(a + k) / sp.gamma(a),
+    sp.cosh: lambda x: (sp.exp(x) + sp.exp(-x)) / 2,
+    sp.sech: lambda x: 2 / (sp.exp(x) + sp.exp(-x)),
+    sp.Abs: lambda x: sp.Piecewise((x, x >= 0), (-x, True)),
+    sp.log: _log,
+}
+
+
+def stabilise(expression: sp.Expr) -> sp.Expr:
+    """The same function, in a form that overflows less."""
+    for function, plainer in _PLAINER.items():
+        expression = expression.replace(function, plainer)
+    return expression
+
+
+_ANCHOR, _OFFSET = sp.symbols("anchor offset", real=True)
+
+
+class _First(sp.Function):
+    """Brackets that SymPy cannot open."""
+
+
+def _anchored(expression: sp.Expr, y: sp.Symbol) -> sp.Expr:
+    def regroup(total: sp.Expr) -> sp.Expr:
+        fixed, varying = total.as_independent(y, as_Add=True)
+        pairs = [term.as_independent(y, as_Add=False) for term in sp.Add.make_args(varying)]
+        slope = sp.Add(*(c for c, part in pairs if part == y))
+        if fixed == 0 or slope == 0:
+            return total
+        rest = sp.Add(*(c * part for c, part in pairs if part != y))
+        return _First(fixed + slope * _ANCHOR) + slope * _OFFSET + rest
+
+    return expression.replace(lambda part: part.is_Add and part.has(y), regroup)
+
+
+def _polygamma(order: int, x: Array) -> Array:
+    if order != 1:
+        return special.polygamma(order, x) if order else special.digamma(x)
+    r = 1 / (x + 10)
+    series = np.polyval([-691 / 2730, 5 / 66, -1 / 30, 1 / 42, -1 / 30, 1 / 6], r * r)
+    return sum(1 / (x + j) ** 2 for j in range(10)) + r * (1 + r * (0.5 + r * series))
+
+
+_FUNCTIONS = {
+    "_First": lambda x: x,
+    "_Largest": lambda *exponents: reduce(np.maximum, exponents),
+    "polygamma": _polygamma,
+}
+
+
+def compiled(symbols: Sequence[sp.Symbol], expressions: Sequence[sp.Expr]) -> Any:
+    """A NumPy function of the symbols that returns a list of the expressions' values."""
+    modules = [_FUNCTIONS, "scipy", "numpy"]
+    return sp.lambdify(symbols, list(expressions), modules, cse=True, docstring_limit=0)
+
+
+class LogDensity:
+    """A log-density and its support, as functions of arrays."""
+
+    def __init__(
+        self,
+        logpdf: sp.Expr,
+        y: sp.Symbol,
+        params: tuple[sp.Symbol, ...],
+        covariates: tuple[sp.Symbol, ...],
+        support: tuple[sp.Expr, sp.Expr],
+    ) -> None:
+        self._recipe = logpdf, y, params, covariates, support
+        self.positive = np.array([bool(symbol.is_positive) for symbol in params])
+        self.pairs = [(i, j) for i in range(len(params)) for j in range(i + 1)]
+
+        def slope(expression: sp.Expr, j: int) -> sp.Expr:
+            found = expression.diff(params[j]).replace(sp.DiracDelta, lambda *_: sp.S.Zero)
+            return found * params[j] if self.positive[j] else found
+
+        value = stabilise(logpdf)
+        first = [slope(value, j) for j in range(len(params))]
+        second = [slope(first[i], j) for i, j in self.pairs]
+        everything = [_anchored(entry, y) for entry in (value, *first, *second)]
+        symbols = (y, _ANCHOR, _OFFSET, *params, *covariates)
+        self._value = compiled(symbols, everything[:1])
+        self._everything = compiled(symbols, everything)
+        self._ends = compiled(covariates, support)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return log_density, self._recipe
+
+    def arguments(self, z: Array, covariates: Array) -> list[Array]:
+        """The parameters, each (B, 1), and the covariates, each (n,)."""
+        theta = np.exp(z, out=z.astype(float), where=self.positive)
+        return [*theta.T[..., None], *covariates.T]
+
+    def value(self, at: Nodes, arguments: Sequence[Array]) -> Array:
+        return self._value(at.y, at.anchor, at.offset, *arguments)[0]
+
+    def slopes(self, at: Nodes, arguments: Sequence[Array]) -> tuple[Array, list, list]:
+        """The value, the scores, and a second derivative for each of `pairs`."""
+        value, *rest = self._everything(at.y, at.anchor, at.offset, *arguments)
+        return value, rest[: len(self.positive)], rest[len(self.positive) :]
+
+    def square(self, entries: Sequence[Any]) -> list[list[Any]]:
+        """The symmetric matrix with one entry given for each of `pairs`."""
+        lower, axis = dict(zip(self.pairs, entries, strict=True)), range(len(self.positive))
+        return [[lower[max(i, j), min(i, j)] for j in axis] for i in axis]
+
+    def ends(self, covariates: Array) -> Array:
+        """The ends of each row's support, (2, n)."""
+        return np.array(
+            [end + np.zeros(len(covariates)) for end in self._ends(*covariates.T)]
+        )
+
+
+@lru_cache(maxsize=64)
+def log_density(*recipe: Any) -> LogDensity:
+    """A `LogDensity`, compiled only if it is new."""
+    return LogDensity(*recipe)
