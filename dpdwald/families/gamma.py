@@ -63,7 +63,7 @@ def _check_tilt(phi: float, tau: float) -> None:
         raise UndefinedError(
             f"The integral of f^(1 + 2 tau) diverges at tau = {tau:g} for a gamma with "
             f"dispersion {phi:.4g} (shape {1 / phi:.3g}), so the estimator has no finite "
-            f"variance. It needs tau < {bound:.3g}; try tau={bound / 2:.1g}."
+            f"variance. That dispersion needs tau < {bound:.3g}; try tau={bound / 2:.1g}."
         )
 
 
@@ -74,7 +74,8 @@ def _caveats(phi: float, tau: float) -> list[str]:
     return [
         f"Influence is unbounded: a gamma with dispersion {phi:.4g} has shape "
         f"{1 / phi:.3g}, not above 1, so one response near 0 can move {target} without "
-        "limit. Large responses are still discounted. Check the smallest ones."
+        "limit. Large responses are still discounted. Check the smallest ones, and "
+        "fit.minima for a fit that discounts them."
     ]
 
 

@@ -1,5 +1,5 @@
 # Generated from nbs/theory/long_tails.ipynb. Edit the notebook.
-"""A few hundred terms in place of a trillion."""
+"""At most 178 terms, in place of a trillion."""
 
 __all__ = ["head_sum", "tail_sum"]
 
@@ -11,7 +11,7 @@ from scipy import special
 from ..base.checks import Array
 
 _FIRST, _STEP = 5.0, 0.13  # where the switch starts, and the longest step that resolves it
-_HEAD = np.arange(50.0)
+_HEAD, _MOST = np.arange(50.0), 128
 
 
 def _switch(y: Array) -> Array:
@@ -37,8 +37,12 @@ def tail_sum(
     """
     low = np.maximum(low, _FIRST)
     step = 1 / np.hypot(1 / _STEP, 1.4 / width)
-    counts = (np.log(np.maximum(high / low, 1)) / step).astype(int) + 2
+    length = np.log(np.maximum(high / low, 1))
+    counts = np.minimum(length / step + 2, _MOST).astype(int)
+    excess = np.maximum(length - (counts - 1) * step, 0)
     which, first = np.arange(len(low)).repeat(counts), np.cumsum(counts) - counts
-    y = low[which] * np.exp(step[which] * (np.arange(len(which)) - first[which]))
-    weights = special.ndtr(_switch(y)) * y * step[which]
+    t, step, excess = np.arange(len(which)) - first[which], step[which], excess[which]
+    swell = special.expit((t - _MOST / 2) / 6)
+    y = low[which] * np.exp(step * t + excess * swell)
+    weights = special.ndtr(_switch(y)) * y * (step + excess * swell * (1 - swell) / 6)
     return np.add.reduceat(terms(y, which) * weights, first, axis=1)

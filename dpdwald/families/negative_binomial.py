@@ -3,10 +3,10 @@
 
 __all__ = ["NegativeBinomial"]
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import stats
 
 from ..base.checks import Array
@@ -18,26 +18,50 @@ from .stirling import ratio_and_gap, remainder
 from .tiles import interpolate
 
 
+def _by_count(function: Callable[[Array, Any], Array], y: Array, k: Any) -> Array:
+    """`function(y, k)`, looked up where many rows share a k."""
+    size = min(np.shape(y)[-1] // 3, 1024) if np.ndim(y) else 0
+    if size < 12 or np.shape(k)[-1:] not in [(), (1,)]:
+        return function(y, k)
+    index = np.fmin(y, size - 1).astype(np.intp)
+    table = function(np.arange(size, dtype=float), k)
+    values = table.take(index + size * np.arange(np.size(k)).reshape(np.shape(k)))
+    if (absent := index != y).any():
+        y, k, absent = np.broadcast_arrays(y, k, absent)
+        values[absent] = function(y[absent], k[absent])
+    return values
+
+
+def _log_peak(y: Array, k: Any) -> Array:
+    return log_saturated(y) - np.log1p(y / k) / 2 + (remainder(y + k) - remainder(k))
+
+
 def _log_density(y: Array, mu: Array, k: Any) -> Array:
     r, gap = ratio_and_gap(k + y, k + mu)
     shrunk = mu / (k + mu) * (k + y)  # mu r, which cannot overflow in this order
     own = y * ratio_and_gap(shrunk, np.maximum(y, 1))[1] + (y == 0) * shrunk
-    peak = log_saturated(y) - np.log1p(y / k) / 2 + (remainder(y + k) - remainder(k))
-    return peak - k * gap - own
+    return _by_count(_log_peak, y, k) - k * gap - own
+
+
+def _peak_score(y: Array, k: Any) -> Array:
+    return -y / (k + y) / 2 - k * (remainder(k + y, 1) - remainder(k, 1))
+
+
+def _peak_bend(y: Array, k: Any) -> Array:
+    first, second = (remainder(k + y, order) - remainder(k, order) for order in (1, 2))
+    return k * (first + k * second - y / (k + y) / (k + y) / 2)
 
 
 def _derivatives(y: Array, mu: Array, k: Any) -> Derivatives:
-    total, (r, gap) = k + y, ratio_and_gap(k + y, k + mu)
+    r, gap = ratio_and_gap(k + y, k + mu)
     t, extra = (y - mu) / (k + mu), mu / (k + mu)  # r - 1, and phi mu / (1 + phi mu)
     near = abs(t) < 1e-3
     s = t[near]
     gap[near] = s * s * (1 / 2 - s * (1 / 3 - s * (1 / 4 - s * (1 / 5 - s / 6))))
-    u, half = k * t, y / total / 2
-    spread = k * (gap - (remainder(total, 1) - remainder(k, 1)))
-    bend = k * (k * (remainder(total, 2) - remainder(k, 2)))
-    bend = bend + (u * (u / total) - spread - half * (k / total))
-    cross = -extra * u
-    return Derivatives([u, spread - half], [[-k * extra * r, cross], [cross, bend]])
+    u, spread = k * t, k * gap
+    cross, bend = -extra * u, u * (u / (k + y)) - spread + _by_count(_peak_bend, y, k)
+    first = [u, spread + _by_count(_peak_score, y, k)]
+    return Derivatives(first, [[-k * extra * r, cross], [cross, bend]])
 
 
 def _terms(y: Array, mu: Array, k: Array, a: float) -> Array:

@@ -29,7 +29,7 @@ def _tile(
     values = function(x, y[:, None], a)
     in_y = _TO_CHEBYSHEV @ values
     last = abs(in_y[:, -1]).max(axis=1) + abs(values @ _TO_CHEBYSHEV[-1]).max(axis=1)
-    if not (last <= 1e-8 * yardstick(values).min(axis=(1, 2))).all():
+    if not (last <= 1e-7 * yardstick(values).min(axis=(1, 2))).all():
         return None
     return (in_y @ _TO_POWERS.T).transpose(1, 2, 0).copy()
 
