@@ -1,0 +1,278 @@
+"""dw.glm on frames as people have them: the clean frame's answer, or a clear reason."""
+
+import subprocess
+import sys
+from decimal import Decimal
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+from numpy.testing import assert_allclose
+
+import dpdwald as dw
+
+FORMULA = "y ~ center(x) + g + flag + C(k) + I(m**2)"
+ARGUMENTS = {
+    "offset": "o",
+    "exposure": "t",
+    "freq_weights": "f",
+    "design_weights": "w",
+    "clusters": "site",
+}
+
+
+@pytest.fixture
+def data():
+    rng, n = np.random.default_rng(2), 80
+    return pd.DataFrame(
+        {
+            "y": rng.poisson(9, n),
+            "x": rng.integers(0, 400, n) / 8,
+            "g": rng.choice(["a", "b", "é"], n),
+            "flag": rng.random(n) < 0.5,
+            "k": rng.integers(1, 4, n),
+            "m": rng.integers(0, 120, n),
+            "o": rng.integers(0, 4, n) / 16,
+            "t": rng.integers(16, 20, n) / 16,
+            "f": rng.integers(1, 3, n),
+            "w": rng.integers(8, 16, n) / 16,
+            "site": [f"s{i % 40}" for i in range(n)],
+        }
+    )
+
+
+def fitted(data, **changes):
+    return dw.glm(FORMULA, data, "poisson", **(ARGUMENTS | changes))
+
+
+def assert_same(fit, expected):
+    pd.testing.assert_frame_equal(fit.tidy(), expected.tidy(), rtol=1e-9)
+
+
+def lists(data):
+    return data.astype(object).where(data.notna(), None).to_dict("list")
+
+
+def decimals(data):
+    return lists(data) | {"x": [None if np.isnan(v) else Decimal(v) for v in data["x"]]}
+
+
+def arrow(table):
+    return pa.table(table).to_pandas(types_mapper=pd.ArrowDtype)
+
+
+FORMS = {
+    "lists": lists,
+    "records": lambda d: d.to_dict("records"),
+    "objects": lambda d: d.astype(object),
+    "decimals": decimals,
+    "nullable": lambda d: d.convert_dtypes(),
+    "narrow": lambda d: d.astype({"m": "Int8", "x": "float32", "y": "UInt8"}),
+    "categories": lambda d: d.astype(dict.fromkeys(["g", "k", "site"], "category")),
+    "big-endian": lambda d: d.astype({"x": ">f8", "k": ">f4"}),
+    "bytes": lambda d: d.assign(g=d["g"].map(str.encode, na_action="ignore")),
+    "sparse": lambda d: d.astype({"x": "Sparse[float]"}),
+    "arrow": lambda d: arrow(lists(d)),
+    "arrow decimals": lambda d: arrow(decimals(d)),
+    "arrow categories": lambda d: arrow(
+        lists(d) | {"g": pa.array(lists(d)["g"]).dictionary_encode()}
+    ),
+    "arrow table": lambda d: pa.table(lists(d)),
+    "polars": lambda d: pl.DataFrame(lists(d)),
+    "polars lazy": lambda d: pl.LazyFrame(lists(d)),
+    "polars columns": lambda d: pl.DataFrame(lists(d)).to_dict(),
+    "polars types": lambda d: pl.DataFrame(lists(d)).cast(
+        {"g": pl.Categorical, "x": pl.Decimal(9, 3), "m": pl.Int8}
+    ),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_every_form_gives_the_clean_fit(data, form):
+    expected, fit = fitted(data), fitted(FORMS[form](data))
+    assert_same(fit, expected)
+    assert_allclose(fit.predict(FORMS[form](data[:3])), expected.fittedvalues[:3])
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_gaps_in_every_column_are_dropped_together(data, form):
+    holed = data.astype(object)
+    for row, name in enumerate(data):
+        holed.loc[row, name] = None
+    fit = fitted(FORMS[form](holed.infer_objects()))
+    assert_same(fit, fitted(data[11:]))
+    assert list(fit.fittedvalues.index) == list(range(11, 80))
+    assert "Dropped 11 rows with missing values (1 in y, 1 in x," in str(fit.summary())
+
+
+def test_polars_needs_no_pyarrow():
+    code = """
+import sys
+sys.modules["pyarrow"] = None
+import polars as pl, dpdwald as dw
+data = pl.DataFrame({"y": [1, 2, 4, 7, 9, 3], "g": [*"aabbb", None]})
+print(*dw.glm("y ~ g", data.cast({"g": pl.Enum(["b", "a"])}), tau=0).params.index)
+"""
+    root = Path(__file__).parents[1]
+    printed = subprocess.check_output([sys.executable, "-c", code], cwd=root, text=True)
+    assert printed.split() == ["Intercept", "g[T.a]"]
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.Index(["p", "q"] * 40),
+        pd.Index(np.arange(80)[::-1]),
+        pd.MultiIndex.from_product([range(20), list("aabc")], names=["i", "j"]),
+        pd.date_range("2020-01-01", periods=80),
+    ],
+)
+def test_results_carry_the_callers_labels(data, index):
+    expected = fitted(data.drop(2))
+    data = data.assign(x=data["x"].mask(data.index == 2)).set_axis(index)
+    before = data.copy(deep=True)
+    fit = fitted(data, offset=data["o"], clusters=data["site"])
+    assert_same(fit, expected)
+    for result in fit.fittedvalues, fit.robustness_weights, fit.residuals():
+        pd.testing.assert_index_equal(result.index, index.delete(2))
+    assert fit.predict(data[5:9], offset=0).index.equals(index[5:9])
+    assert str(index[2]) in " ".join(str(fit.summary()).split())
+    pd.testing.assert_frame_equal(data, before)
+
+
+@pytest.mark.parametrize("argument", ARGUMENTS)
+def test_arrays_follow_the_original_rows(data, argument):
+    data.loc[0, "x"] = np.nan
+    column, expected = data[ARGUMENTS[argument]], fitted(data[2:])
+    values = [None if row == 1 else value for row, value in column.items()]
+    masked = np.ma.masked_array(column.to_numpy(), data.index == 1)
+    for given in values, masked, pl.Series(values), pd.Series(values).to_frame():
+        assert_same(fitted(data, **{argument: given}), expected)
+    with pytest.raises(ValueError, match=f"{argument} has the same row labels"):
+        fitted(data, **{argument: column[::-1]})
+    with pytest.raises(ValueError, match=rf"{argument} has shape \(79,\)"):
+        fitted(data, **{argument: column.to_numpy()[1:]})
+    with pytest.raises(ValueError, match="no column 'nothing'"):
+        fitted(data, **{argument: "nothing"})
+
+
+def test_missing_trials(data):
+    data["n"] = pd.array([None, *[30] * 79])
+    fit = dw.glm("y ~ x", data, "binomial", trials="n")
+    assert_same(fit, dw.glm("y ~ x", data[1:], "binomial", trials=30))
+
+
+def test_levels_are_learnt_after_rows_are_dropped(data):
+    data.loc[0, ["g", "y"]] = "A first level", np.nan
+    data.loc[1, "g"] = " "
+    assert_same(fitted(data.assign(unused=np.nan)), fitted(data[2:]))
+
+
+def test_nan_inside_a_nullable_column_is_a_gap(data):
+    expected, x = fitted(data[1:]), data["x"].mask(data.index == 0).to_numpy()
+    assert_same(fitted(arrow(lists(data) | {"x": x})), expected)
+    assert_same(fitted(pl.DataFrame(lists(data) | {"x": x})), expected)
+
+
+def test_missing_can_be_refused(data):
+    data.loc[[3, 5], "t"] = np.nan
+    with pytest.raises(ValueError, match="missing: t in rows 3, 5"):
+        fitted(data, missing="raise")
+    with pytest.raises(ValueError, match="Unknown missing"):
+        fitted(data, missing="none")
+    with pytest.raises(ValueError, match="No rows are left.*80 in x"):
+        fitted(data.assign(x=None))
+
+
+@pytest.mark.parametrize("name", ["y", "x", "k", "o", "t", "f", "w"])
+def test_infinity_is_refused(data, name):
+    data[name] = data[name].mask(data.index == 7, np.inf)
+    with pytest.raises(ValueError, match=f"{name} must be finite; found inf in row 7"):
+        fitted(data)
+
+
+TEXTS = {
+    "1,5": lambda v: f"{v:.2f}".replace(".", ","),
+    "12 ": lambda v: f"{v} ",
+    "n/a": lambda v: "n/a" if v > 40 else v,
+    "few values": lambda v: str(int(v) % 3),
+    "mostly n/a": lambda v: "1" if v > 45 else "n/a",
+    "money": lambda v: f"${100 * v:,.0f}",
+    "units": lambda v: f"{v} kg",
+    "dates": lambda v: f"2020-03-{int(v) % 28 + 1:02}",
+}
+
+
+@pytest.mark.parametrize("kind", TEXTS)
+@pytest.mark.parametrize(
+    ("formula", "offset"),
+    [("y ~ x", None), ("y ~ log(x)", None), ("x ~ m", None), ("y ~ m", "x")],
+)
+def test_numbers_left_as_text(data, kind, formula, offset):
+    data["x"] = [TEXTS[kind](value) for value in data["x"]]
+    with pytest.raises(ValueError, match=r"x is text, not numbers: row \d+ holds '"):
+        dw.glm(formula, data, offset=offset)
+
+
+def test_text_is_a_factor_on_request(data):
+    expected = dw.glm("y ~ C(k)", data).params
+    for formula, kind in ("y ~ C(k)", str), ("y ~ k", "category"):
+        fit = dw.glm(formula, data.astype({"k": str}).astype({"k": kind}))
+        assert_allclose(fit.params, expected)
+    with pytest.raises(ValueError, match="is text"):
+        dw.glm("y ~ I(k * 2)", data.astype({"k": str}))
+
+
+def test_long_identifiers_stay_distinct(data):
+    expected = dw.glm("y ~ C(k)", data[1:], clusters="m")
+    long = lists(data.assign(k=data["k"] + 2**60, m=data["m"] + 2**60))
+    long["k"][0] = long["m"][0] = None
+    for frame in pl.DataFrame(long), arrow(long):
+        assert_allclose(dw.glm("y ~ C(k)", frame, clusters="m").tidy(), expected.tidy())
+
+
+def test_booleans_add_and_combine(data):
+    data["other"] = data["k"] > 1
+    X = dw.glm("y ~ I(flag + other) + I(flag & ~other)", data, tau=0).model.X
+    assert_allclose(X[:, 1], 1 * data["flag"] + 1 * data["other"])
+    assert_allclose(X[:, 2], data["flag"] & ~data["other"])
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [
+        lambda d: d,
+        lambda d: d.dt.date,
+        lambda d: d.dt.tz_localize("UTC"),
+        lambda d: d.dt.to_period("D"),
+        lambda d: d.astype("timestamp[s][pyarrow]"),
+    ],
+)
+def test_dates(data, convert):
+    data["day"] = convert(pd.Timestamp("2020-01-01") + pd.to_timedelta(data["k"], "D"))
+    with pytest.raises(ValueError, match="day holds dates"):
+        dw.glm("y ~ day", data)
+    expected = dw.glm("y ~ C(k)", data)
+    assert_allclose(dw.glm("y ~ C(day)", data).predict(data), expected.fittedvalues)
+    assert_allclose(dw.glm("y ~ C(day.dt.day)", data).params, expected.params)
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ("data.csv", "must be a pandas or Polars frame"),
+        (None, "no rows"),
+        ({"y": [1, 2, 3], "x": [1, 2]}, "one length"),
+        ({"y": [], "x": []}, "no rows"),
+        ({"y;x": ["1;2"]}, "wrong separator"),
+        ({"y": [1, 2, 3], "x": [[1], [2], [3]]}, "x holds lists"),
+        ({"y": [1, 2, 3], "x": [1j, 2, 3]}, "x holds complex"),
+        (pd.DataFrame(np.eye(3), columns=[*"yxx"]), "several columns 'x'"),
+    ],
+)
+def test_unusable_table(table, message):
+    with pytest.raises(ValueError, match=message):
+        dw.glm("y ~ x", table)
