@@ -15,7 +15,7 @@ from .evaluation import Declared, Expression, as_finite, as_parts
 from .frames import Sample
 
 _VERDICTS = {
-    **dict.fromkeys(["1", "yes", "y", "true", "success", "present", "positive", "case"], 1),
+    **dict.fromkeys(["yes", "y", "true", "success", "present", "positive", "case"], 1),
     **dict.fromkeys(["0", "no", "false", "failure", "absent", "negative", "control"], -1),
 }
 
@@ -23,8 +23,7 @@ _VERDICTS = {
 def _success(levels: list[Any], name: str) -> int:
     """The position of the success among the levels; -1 if it never occurs."""
     verdicts = [_VERDICTS.get(str(level).strip().casefold(), 0) for level in levels]
-    if set(levels) == {1, 2}:
-        return 1
+
     if len(levels) == 1 and verdicts[0]:
         return 0 if verdicts[0] > 0 else -1
     if len(levels) != 2 or verdicts[0] == verdicts[1] != 0:
