@@ -239,7 +239,7 @@ class _Integers(Axis):
     first_step = ORDER
 
     def survey(self, log_f: LogDensityAt) -> tuple[Array, Array]:
-        self.open_ends = np.isinf([self.lower, self.upper]).any(axis=1)
+        self.open_ends = np.isinf([self.lower[0], self.upper[0]])
         self.ends = np.clip([self.lower, self.upper + 1], *self.reach)
         first = np.minimum(self.ends[0] + ORDER * ~self.open_ends[0], self.ends[1])
         stop = np.maximum(self.ends[1] - ORDER * ~self.open_ends[1], first)
@@ -289,6 +289,6 @@ class _Integers(Axis):
 
 def make_axis(log_f: LogDensityAt, ends: Array, discrete: bool) -> Axis:
     """The axis that suits supports with these ends, (2, distributions)."""
-    below, above = np.isfinite(ends).all(axis=1).tolist()
+    below, above = np.isfinite(ends[:, 0]).tolist()
     kind = _Integers if discrete else [[Axis, _Below], [_Above, _Between]][below][above]
     return kind(log_f, ends)

@@ -202,10 +202,9 @@ class NumericalDensities(Densities):
         found = self._once(f"tilt {a}", partial(self.batch.tilted, a))
         total, mass, *rest = found.values[:, self.owner]
         p, square = self.z.shape[1], self.density.square
-        outer, curvature = np.split(np.array(rest[p:]), 2)
-        moments = Moments(
-            mass, rest[:p], square(outer), square((1 + a) * outer + curvature)
-        )
+        outer, du = rest[p : p + len(self.density.pairs)], rest[-len(self.density.pairs) :]
+        slope = [(1 + a) * uu + bend for uu, bend in zip(outer, du, strict=True)]
+        moments = Moments(mass, rest[:p], square(outer), square(slope))
         return found.outcome[self.owner], total, moments
 
     @np.errstate(all="ignore")

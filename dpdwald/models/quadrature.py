@@ -92,6 +92,9 @@ def integrate(axis: Axis, integrand: Integrand, checked: int = 1) -> Integrals:
         return refine(axis, integrand, panels, axis.inner_limits, checked)
 
     found = attempt(axis.possible, np.arange(3.0))
+    found.outcome[(found.outcome == Outcome.FOUND) & (found.values[0] == 0)] = (
+        Outcome.IMPOSSIBLE
+    )
     short = (found.outcome == Outcome.FOUND) & (found.values[0] < 1 - 1e-6)
     if short.any():
         again, kept = attempt(short, np.arange(25) / 4), ~short[found.panels.owner]

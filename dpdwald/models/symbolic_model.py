@@ -29,8 +29,17 @@ from .quadrature import Outcome
 from .trimming import Likelihood, trimmed_starts
 
 
+def _rarity(covariates: Array) -> Array:
+    """Large for the rows of a small group, which a search on a sample must not miss."""
+    rarity = np.ones(len(covariates))
+    for column in covariates.T:
+        _, level, counts = np.unique(column, return_inverse=True, return_counts=True)
+        rarity += len(column) / counts[level] / len(counts)
+    return rarity
+
+
 class _Declared(Model):
-    row_fields = ("covariates", "kind")
+    row_fields = ("covariates", "kind", "rarity")
     declaration: Declaration
 
     def _set_rows(self, columns: Mapping[sp.Symbol, Any], nrows: int | None) -> None:
@@ -41,7 +50,11 @@ class _Declared(Model):
             None,
         )
         self.kind = np.unique(self.covariates, axis=0, return_inverse=True)[1].ravel()
+        self.rarity = _rarity(self.covariates)
         check_ends(self._ends(), self.discrete, self.labels)
+
+    def leverage(self) -> Array:
+        return self.rarity
 
     @np.errstate(all="ignore")
     def _ends(self) -> Array:
@@ -67,12 +80,13 @@ _FAULTS = {
 }
 _IMPROPER = (
     "the density integrates to {:.7g}, not 1. Include every constant in logpdf, and check "
-    "support= and discrete=. If those are right, rounding error or a remote second peak "
-    "has defeated the quadrature"
+    "support= and discrete=. If those are right, a parameter is out of its range, or "
+    "rounding error or a remote second peak has defeated the quadrature"
 )
 _MOVING = (
     "the score does not have mean 0, so the density does not integrate to 1 at nearby "
-    "values, or its support depends on the parameters. Include every factor in logpdf"
+    "values, or its support depends on the parameters. Include every factor in logpdf. "
+    "If a parameter is huge, rounding error may be the cause: use the limiting model"
 )
 _KINKED = (
     "the score's variance is not minus its mean slope, so logpdf is not twice "
@@ -98,7 +112,7 @@ def _verdict(model: _Declared, z: Array) -> tuple[int, str]:
     outcome, total, moving, kinked = model.collect(lambda part, y: _faults(z, part, y))
     if outcome.any():
         row = np.flatnonzero(outcome)[0]
-        code = Outcome.IMPOSSIBLE if total[row] == 0 else Outcome(int(outcome[row]))
+        code = Outcome(int(outcome[row]))
         bad, words = (
             outcome == outcome[row],
             _FAULTS.get(code, _IMPROPER.format(total[row])),
@@ -200,11 +214,14 @@ class _Checked(_Declared):
 
     def caveats(self, theta: Array, tau: float) -> list[str]:
         few, z = self._few(), self.chart.z(theta)
-        ends = [] if self.discrete or tau == 0 else few._ends()
+        if self.discrete or tau == 0:
+            return []
         return [
             f"The influence is unbounded at the {side} end of the support, where f^tau "
             "times the score is infinite: the fit is not robust to responses very near it."
-            for side, end, inward in zip(("lower", "upper"), ends, (1, -1), strict=False)
+            for side, end, inward in zip(
+                ("lower", "upper"), few._ends(), (1, -1), strict=True
+            )
             if np.isfinite(end).all() and _unbounded_at(few, z, tau, end, inward)
         ]
 
