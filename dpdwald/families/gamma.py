@@ -15,13 +15,17 @@ from .family import Derivatives, Family, Moments, Point
 from .stirling import ratio_and_gap, remainder
 
 
+def _mean(nu: Array) -> Array:
+    return np.exp(np.minimum(nu, 700))  # a wild covariate must not make a row's weight NaN
+
+
 def _log_density(y: Array, nu: Array, k: Any) -> Array:
-    gap = ratio_and_gap(y, np.exp(nu))[1]
+    gap = ratio_and_gap(y, _mean(nu))[1]
     return (np.log(k / (2 * np.pi)) / 2 - remainder(k)) - np.log(y) - k * gap
 
 
 def _derivatives(y: Array, nu: Array, k: Any) -> Derivatives:
-    r, gap = ratio_and_gap(y, np.exp(nu))
+    r, gap = ratio_and_gap(y, _mean(nu))
     cross, spread, drift = k * (1 - r), k * gap, k * remainder(k, 1)
     bend = -(drift + k * k * remainder(k, 2)) - spread
     return Derivatives(
@@ -108,7 +112,7 @@ class Gamma(Family):
         return phi * mu**2
 
     def mode(self, at: Point) -> Array:
-        return np.exp(at.nu) * np.maximum(1 - at.phi, 0.01)
+        return _mean(at.nu) * np.maximum(1 - at.phi, 0.01)
 
     def sample(self, at: Point, rng: np.random.Generator) -> Array:
         return np.maximum(super().sample(at, rng), 1e-300)  # a tiny shape can underflow

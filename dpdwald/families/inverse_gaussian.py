@@ -53,6 +53,7 @@ def _table(a: float) -> Array:
 
 def _moments(nu: Array, log_phi: Any, a: float) -> Moments:
     b = 1 + a
+    nu = np.minimum(nu, 40 - log_phi)  # beyond this the density no longer depends on nu
     log_z = np.atleast_1d((np.log(b) - log_phi) - nu)
     outside = ~((log_z >= _GRID.low) & (log_z < _GRID.high))
     values = _GRID.evaluate(_table(a), np.where(outside, 0, log_z))
@@ -94,8 +95,7 @@ class InverseGaussian(Family):
         return phi * mu**3
 
     def mode(self, at: Point) -> Array:
-        skew = 1.5 * at.phi * np.exp(at.nu)
-        return np.exp(at.nu) / (np.hypot(1, skew) + skew)
+        return 1 / (np.hypot(np.exp(-at.nu), 1.5 * at.phi) + 1.5 * at.phi)
 
     def sample(self, at: Point, rng: np.random.Generator) -> Array:
         mu = np.exp(at.nu)

@@ -94,15 +94,24 @@ def _yardstick(sums: Array) -> Array:
     return np.array([one * one, one * u, one * v, u * u, u * v, v * v, (one + v) * v])
 
 
+def _mean(at: Point) -> Array:
+    return np.exp(np.clip(at.nu, -600, 600))
+
+
+def _sums(nu: Array, phi: Array, a: float) -> Array:
+    vanishing = 600 * np.minimum(a, (1 + a) / phi) > 25
+    nu = np.clip(nu, -600, np.where(vanishing, 600, np.inf))
+    top = np.where(phi > 1e-24, 600, np.log(1e24))
+    nu[(nu > top) | (phi > 1e12)] = np.nan
+    return interpolate(_summed, _yardstick, 7, nu, np.log(phi[:, 0]), a)
+
+
 def _moments(at: Point, a: float) -> Moments:
-    log_phi = np.ravel(np.log(at.phi))
-    nu = np.maximum(np.reshape(at.nu, (len(log_phi), -1)), -690)
-    mu, phi = np.exp(nu), np.exp(log_phi)[:, None]
-    resolved = (np.maximum(mu, phi) < 1e100) & (phi + 1 / mu > 1e-24)
-    sums = interpolate(_summed, _yardstick, 7, np.where(resolved, nu, np.nan), log_phi, a)
-    extra = (phi * mu / (1 + phi * mu)).reshape(np.shape(at.nu))
-    information = (mu / (1 + phi * mu)).reshape(extra.shape)
-    mass, u, v, uu, uv, vv, bend = sums.reshape(7, *extra.shape)
+    mu, phi = _mean(at), np.reshape(at.phi, (-1, 1))
+    sums = _sums(np.reshape(at.nu, (len(phi), -1)), phi, a)
+    mass, u, v, uu, uv, vv, bend = sums.reshape(7, *mu.shape)
+    information = mu / (1 + at.phi * mu)
+    extra = at.phi * information
     if a == 0:
         return Moments(1.0, [0.0, 0.0], [[information, 0.0], [0.0, vv]], [[0.0, 0.0]] * 2)
     b = 1 + a
@@ -119,16 +128,16 @@ class NegativeBinomial(Poisson):
     limit = "poisson"
 
     def log_density(self, y: Array, at: Point) -> Array:
-        return _log_density(y, np.exp(at.nu), 1 / at.phi)
+        return _log_density(y, _mean(at), 1 / at.phi)
 
     def derivatives(self, y: Array, at: Point) -> Derivatives:
-        return _derivatives(y, np.exp(at.nu), 1 / at.phi)
+        return _derivatives(y, _mean(at), 1 / at.phi)
 
     def moments(self, at: Point, a: float) -> Moments:
         return _moments(at, a)
 
     def law(self, at: Point) -> tuple[Any, dict[str, Any]]:
-        mu = np.maximum(np.exp(at.nu), 1e-300)
+        mu = _mean(at)
         p = 1 / (1 + np.maximum(at.phi * mu, 1e-12))
         return stats.nbinom, {"n": mu * p / (1 - p), "p": p}
 
@@ -136,7 +145,7 @@ class NegativeBinomial(Poisson):
         return mu + phi * mu**2
 
     def mode(self, at: Point) -> Array:
-        return np.floor(np.exp(at.nu) * np.maximum(1 - at.phi, 0))
+        return np.floor(_mean(at) * np.maximum(1 - at.phi, 0))
 
     def sample(self, at: Point, rng: np.random.Generator) -> Array:
         frailty = np.maximum(rng.gamma(1 / at.phi, at.phi, at.nu.shape), 1e-300)

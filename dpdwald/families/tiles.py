@@ -43,6 +43,19 @@ def _strips(row: Array, i: Array) -> tuple[Array, Array, Array]:
     return rows, columns + low, (np.cumsum(used) - 1)[code]
 
 
+def _evaluate(table: Array, strip: Array, position: Array) -> Array:
+    counts = np.bincount(strip)
+    if len(counts) > min(len(strip) / 200, 255):
+        return horner(table, strip, position)
+    order = np.argsort(strip.astype(np.uint8), kind="stable")
+    powers = np.polynomial.polynomial.polyvander(position[order], 11).T
+    pieces = np.split(powers, np.cumsum(counts)[:-1], axis=1)
+    values = [table[::-1, :, s].T.copy() @ piece for s, piece in enumerate(pieces)]
+    back = np.empty_like(order)
+    back[order] = np.arange(len(order))
+    return np.hstack(values).take(back, axis=1, mode="clip")
+
+
 def _look_up(
     tile: Callable[[int, int], Array | None], x: Array, y: Array, row: Array, size: int
 ) -> tuple[Array, Array]:
@@ -58,7 +71,7 @@ def _look_up(
             mine = owner == number
             fixed = found.reshape(12, -1).T @ basis[rows[mine]].T
             table[..., mine], absent[mine] = fixed.reshape(12, size, -1), False
-    return horner(table, strip, x - i - 0.5), absent[strip]
+    return _evaluate(table, strip, x - i - 0.5), absent[strip]
 
 
 def interpolate(
@@ -71,12 +84,16 @@ def interpolate(
     shape, row = x.shape, np.arange(len(x)).repeat(x.shape[1])
     valid = ((abs(x) < 700) & (abs(y) < 700)[:, None]).ravel()
     x, y = x.ravel(), np.where(abs(y) < 700, y, 0)
-    values, left = np.full((size, len(x)), np.nan), np.flatnonzero(valid)
+    values, left = np.empty((size, len(x))), np.flatnonzero(valid)
+    values[:, ~valid] = np.nan
     for width in (1, 0.5, 0.25):
         if len(left) >= 8:
             tile = partial(_tile, function, yardstick, a, width)
             found, absent = _look_up(tile, x[left] / width, y / width, row[left], size)
-            values[:, slice(None) if len(left) == len(x) else left] = found
+            if len(left) == len(x):
+                values = found
+            else:
+                values[:, left] = found
             left = left[absent]
     for part in split(len(left), 128) if len(left) else []:
         values[:, left[part]] = function(x[left[part]], y[row[left[part]]], a)
