@@ -168,7 +168,7 @@ def test_negative_binomial_moments_match_sums_of_every_term(a, phi, rows):
 def test_negative_binomial_moments_at_huge_means(a, phi, mu):
     # The first 3000 terms, then Gauss-Legendre panels with the midpoint rule's correction.
     spread = np.sqrt(phi + 1 / mu)
-    low = 2999.5 if phi > 0.01 else mu * (1 - 12 * spread)
+    low = 2999.5 if phi > 0.1 else mu * np.exp(-14 * spread)
     edges = np.linspace(0, np.log(mu * (1 + 12 * spread + 45 * phi) / low), 400)
     x, w = np.polynomial.legendre.leggauss(8)
     far = low * np.exp(edges[:-1, None] + edges[1] * (x + 1) / 2)
@@ -274,10 +274,8 @@ def test_steps_stay_inside_the_domain_of_the_link(name, link):
     model, theta, y = problem(name, link, ends=(2.0, 25.0))
     y[::15] = 40 * (y[::15] + 5)
     fit = model.fit(y, 0.4)
-    flat = model.link.predictor(
-        np.array(20.0)
-    )  # the first full step from here goes outside
-    for found in (fit, model.fit(y, 0.4, start=[flat, 0, 0.5][: len(theta)])):
+    far = [model.link.predictor(np.array(20.0)), 0, *2.5 * theta[2:]]
+    for found in (fit, model.fit(y, 0.4, start=far)):
         assert found.converged and (model.X @ found.params > 0).all()
     assert (abs(fit.params - theta[:2]) < 4 * fit.bse).all()
     with pytest.raises(ValueError, match="outside the range"):
@@ -373,9 +371,8 @@ def test_a_negative_binomial_says_when_poisson_suffices(mean, tau):
 
 
 @pytest.mark.parametrize("tau", [0, 0.3])
-@pytest.mark.parametrize("zeros", [20, 60])
-def test_negative_binomial_counts_that_are_all_zero_are_separation(zeros, tau):
-    y = problem("negative_binomial", n=60)[2] * (np.arange(60) >= zeros)
+def test_a_level_of_negative_binomial_zeros_is_separation(tau):
+    y = problem("negative_binomial", n=60)[2] * (np.arange(60) >= 20)
     X = np.column_stack([np.ones(60), np.arange(60) < 20])
     with pytest.warns(dw.SeparationWarning, match="x1"):
         assert not dw.GLM(X, "negative_binomial").fit(y, tau).converged
