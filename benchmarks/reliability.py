@@ -11,7 +11,8 @@ from joblib import Parallel, delayed
 import dpdwald as dw
 from benchmarks.record import record
 from dpdwald.models.objective import Objective
-from dpdwald.solver.search import Search, find_minima
+from dpdwald.solver.contest import Search
+from dpdwald.solver.search import find_minima
 
 # Family, links, trials, range of the intercept, size of the slopes, range of the dispersion.
 KINDS: dict[str, tuple[Any, ...]] = {
@@ -65,7 +66,11 @@ def problem(seed: int) -> Problem:
     kind = list(KINDS)[seed % len(KINDS)]
     family, links, most, level, slope, dispersion = KINDS[kind]
     k = rng.integers(1, 9)
-    n = 6000 if rng.random() < 0.02 else int(np.geomspace(max(20, 6 * k), 400)[rng.integers(50)])
+    n = (
+        6000
+        if rng.random() < 0.02
+        else int(np.geomspace(max(20, 6 * k), 400)[rng.integers(50)])
+    )
     X = covariates(rng, n, k)
     beta = np.append(rng.uniform(*level), rng.normal(size=k - 1) * slope / np.sqrt(k))
     phi = [np.exp(rng.uniform(*np.log(dispersion)))] if dispersion else []

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import dpdwald as dw
 from dpdwald.models import design as storage
-from dpdwald.solver.search import Search
+from dpdwald.solver.contest import Search
 from tests.problems import FAMILIES, design, model_of, problem, truth
 
 

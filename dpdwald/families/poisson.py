@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special, stats
 
 from ..base.checks import Array, refuse_rows
 from .family import Derivatives, Family, Moments, Point
 from .lattice import Grid, log_poisson, tilted_sums
 
-_GRID = Grid(-25, 23, width=1 / 8, degree=5)
+_COARSE, _GRID = Grid(-25, 23, 1 / 4, degree=9), Grid(-25, 23, 1 / 128, degree=3)
 
 
 def _summed(nu: Array, a: float) -> Array:
@@ -23,9 +23,11 @@ def _summed(nu: Array, a: float) -> Array:
     return tilted_sums(lambda y, part: log_poisson(y, mu[part]), mu, mu, top, a)
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=32)
 def _table(a: float) -> Array:
-    return _GRID.fit(lambda nu: _summed(nu, a))
+    # Few long polynomials are quick to fit; many short ones are quick to evaluate.
+    coarse = _COARSE.fit(lambda nu: _summed(nu, a))
+    return _GRID.fit(lambda nu: _COARSE.evaluate(coarse, nu))
 
 
 def _tilted(nu: Array, a: float) -> Moments:
@@ -52,6 +54,9 @@ def check_counts(y: Array, name: str, labels: pd.Index | None, remedy: str) -> N
     refuse_rows(y != np.floor(y), y, f"{name} must be whole numbers", remedy, labels)
 
 
+_LOG_FACTORIAL = special.gammaln(np.arange(1.0, 1025))
+
+
 class Poisson(Family):
     """Counts with variance mu."""
 
@@ -59,6 +64,12 @@ class Poisson(Family):
     discrete = True
 
     def log_density(self, y: Array, at: Point) -> Array:
+        if np.max(y) < len(_LOG_FACTORIAL):  # too small for the terms to cancel
+            return (
+                y * at.nu
+                - np.exp(at.nu)
+                - _LOG_FACTORIAL.take(np.asarray(y, np.intp), mode="clip")
+            )
         return log_poisson(y, np.exp(at.nu))
 
     def derivatives(self, y: Array, at: Point) -> Derivatives:

@@ -62,11 +62,8 @@ class TauPath:
 
     def __repr__(self) -> str:
         converged = [fit.converged for fit in self.fits.values()]
-        return (
-            self.params.join(self.tests, rsuffix=" of test")
-            .assign(converged=converged)
-            .to_string()
-        )
+        state = pd.Series(converged, self.params.index, name="converged")
+        return pd.concat([self.params, self.tests, state], axis=1, sort=True).to_string()
 
 
 def tau_path(fit: Fit, taus: Any = None, hypothesis: Any = None) -> TauPath:

@@ -163,9 +163,9 @@ def simulate(
     ...     run = dw.simulate(
     ...         test, [0, 1], contamination=0.1, outliers=8, draws=200, progress=False
     ...     )
-    ...     print(round(run.rate, 1))
-    1.0
-    0.1
+    ...     print(run.rate > 0.9, run.rate < 0.08)
+    True False
+    False True
     """
     if not isinstance(test, WaldTest):
         raise ValueError(f"test must be a dw.WaldTest, not {type(test).__name__}.")

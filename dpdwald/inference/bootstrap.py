@@ -23,8 +23,9 @@ from ..base.checks import Array
 from ..base.errors import UndefinedError
 from ..models.chart import Chart
 from ..models.protocol import Model
+from ..solver.contest import Search
 from ..solver.newton import Status
-from ..solver.search import Search, find_best, find_minima
+from ..solver.search import find_best, find_minima
 from .asymptotics import model_root
 from .hypotheses import Null
 from .sandwich import empirical_root

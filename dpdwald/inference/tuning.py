@@ -10,7 +10,8 @@ import numpy as np
 from ..base.checks import Array
 from ..models.objective import psi_and_omega
 from ..models.protocol import Model
-from ..solver.search import Search, find_best
+from ..solver.contest import Search
+from ..solver.search import find_best
 from .asymptotics import sandwich_root, solve_positive
 
 GRID = (0.0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1.0)

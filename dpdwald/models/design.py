@@ -132,7 +132,9 @@ class Design:
         """Take a private copy of a small X, or the checksums of a large one."""
         n, k = X.shape
         if X.nbytes <= BORROW_ABOVE:
-            cancels = n * k * k <= 1e7 and np.max(abs(X) @ abs(basis)) > 1e3
+            cancels = (
+                n * k * k <= 1e7 and np.max(abs(X[:: 1 + n // 512]) @ abs(basis)) > 1e3
+            )
             return cls(np.add(X, 0.0, order="C"), basis, bool(cancels))
         design, blocks = cls(X, basis), row_blocks(n, k)
         sums = parallel_map(lambda rows: _checksum(X[rows]), blocks)
@@ -141,8 +143,10 @@ class Design:
 
     def _verify(self, rows: slice | Array) -> None:
         block = (rows.start, rows.stop) if isinstance(rows, slice) else None
-        for start, stop in [block] if block in self.checksums else self.checksums:
-            if _checksum(self.X[start:stop]) != self.checksums[start, stop]:
+        blocks = [block] if block in self.checksums else list(self.checksums)
+        sums = parallel_map(lambda block: _checksum(self.X[slice(*block)]), blocks)
+        for (start, stop), found in zip(blocks, sums, strict=True):
+            if found != self.checksums[start, stop]:
                 raise ValueError(
                     f"X has been edited, between rows {start} and {stop}, since the model "
                     "was made. A design above 64 MB is not copied: pass X.copy() if you "
@@ -179,4 +183,11 @@ class Design:
         flat = weights.reshape(-1, n)
         if len(flat) > 1 and n * k * k <= 2**19:
             return (flat @ self._pairs).reshape(*batch, k, k)
-        return np.reshape([(self.Z * w) @ self.Z.T for w in flat], (*batch, k, k))
+        return np.array([self._one_gram(w) for w in flat]).reshape(*batch, k, k)
+
+    def _one_gram(self, weights: Array) -> Array:
+        if len(self.Z) < 32:
+            return (self.Z * weights) @ self.Z.T
+        # A matrix times its own transpose takes half the work, but needs positive weights.
+        scaled, negative = self.Z * np.sqrt(abs(weights)), weights < 0
+        return scaled @ scaled.T - 2 * (part := scaled[:, negative]) @ part.T

@@ -334,5 +334,12 @@ class GLM(Regression):
         model._rewhiten()
         return model
 
+    def verified(self) -> Self:
+        if self.lazy or not self.design.checksums:
+            return self
+        model = copy.copy(self)
+        model.design = Design(np.asarray(self.design), self._basis)
+        return model
+
     def _rewhiten(self) -> None:
         self.design = Design.keep(self.X, self._basis)

@@ -84,7 +84,7 @@ class Sums:
         self.psi = packed[:, 3 + p + p * p :].reshape(-1, p, p)
 
 
-def _sums(z: Array, tau: float, part: Model, y: Array) -> Array:
+def _sums(z: Array, tau: float, part: Model, y: Array, psi: bool = True) -> Array:
     rows, w = part.at(z), part.weights()
     log_f = rows.log_density(y)
     power = np.exp(tau * log_f) if tau else np.ones(rows.shape)
@@ -105,8 +105,9 @@ def _sums(z: Array, tau: float, part: Model, y: Array) -> Array:
         part.count(power >= mass * np.exp(-5.4 * tau)),
         rows.total(gradient),
         rows.total_matrix(hessian, gradient),
-        rows.total_matrix(_symmetric(lambda i, j: weigh(outer[i][j]), q)),
     ]
+    if psi:
+        packed.append(rows.total_matrix(_symmetric(lambda i, j: weigh(outer[i][j]), q)))
     return np.concatenate([entry.reshape(len(z), -1) for entry in packed], axis=1)
 
 
@@ -126,6 +127,7 @@ class Objective:
         counted = model.weights(0)
         self.counted = self.nobs if counted is None else float(counted.sum())
         self.majority = (self.counted + model.ncoef + 1) // 2
+        self.ruler: Array | None = None  # a rough Psi, (1, p, p), to save summing it
 
     def add_up(self, function: Callable[..., Array], z: Array, owner: Array) -> Array:
         """Add `function(z, tau, part, y)` over the blocks, for a batch of z."""
@@ -146,7 +148,9 @@ class Objective:
         return self.model.collect(partial(_weighted_terms, z, self.tau), self.y)
 
     def sums(self, z: Array, owner: Array) -> Sums:
-        packed = self.add_up(_sums, z, owner) / self.nobs
+        packed = self.add_up(partial(_sums, psi=self.ruler is None), z, owner) / self.nobs
+        if self.ruler is not None:
+            packed = np.hstack([packed, self.ruler.reshape(1, -1)])
         packed[~np.isfinite(packed).all(axis=1), 0] = np.inf
         return Sums(packed, z.shape[1])
 

@@ -91,6 +91,11 @@ class Densities(ABC):
         """The variance of each row."""
         return self._ask("var")
 
+    def possible(self) -> Array:
+        """Which rows have a distribution at all."""
+        variance = self.variance()
+        return np.isfinite(variance) & (variance >= 0)
+
     def predictor(self) -> Array:
         """The mean, on the scale where its estimate is closest to normal."""
         return self.mean()
@@ -319,6 +324,10 @@ class Model(Rows, Advice, ABC):
         """The same model in coordinates that make `psi` better conditioned."""
         return self
 
+    def verified(self) -> Self:
+        """The same model for one task, with any borrowed arrays checked once for all."""
+        return self
+
     def response(self, y: Any, name: str = "y") -> Array:
         """A checked copy of the responses, (1, n)."""
         y = as_column(y, name, self.nrows, self.labels)
@@ -339,7 +348,7 @@ class Model(Rows, Advice, ABC):
 
         chance = self.collect(chances)
         keys = self.collect(lambda part, y: fingerprints([*part.columns(), y[0]]), y)
-        rows = systematic_sample(keys, chance)
+        rows = np.sort(systematic_sample(keys, chance))
         part = self.take(rows)
         counts = 1.0 if part.freq_weights is None else part.freq_weights
         part.freq_weights = counts / chance[rows].astype(float)

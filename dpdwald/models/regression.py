@@ -44,7 +44,9 @@ class Specification(Model):
         self.family.check_tilt(self.dispersion_at(theta), tau)
 
     def caveats(self, theta: Array, tau: float) -> list[str]:
-        return self.family.caveats(self.dispersion_at(theta), tau)
+        # A known dispersion has no score, so its influence cannot be the borderline case.
+        phi = self.dispersion_at(theta)
+        return self.family.caveats(np.nextafter(phi, 0) if self.dispersion else phi, tau)
 
 
 def _linearise(model: Specification, y: Array) -> tuple[starts.Linearised, Array]:
@@ -118,13 +120,20 @@ class Regression(Specification):
         return _with_dispersion(self, problem, guesses, tau, 1 if tau else 2)
 
     def neighbours(self, z: Array, y: Array, tau: float) -> Array:
-        rows, (problem, _) = self.at(z), _linearise(self, y)
-        robustness = np.exp(max(tau, 0.3) * (rows.log_density(y) - rows.log_peak()))
-        beta = z[:, None, : self.ncoef]
-        moved = starts.exchanges(problem, beta, np.minimum(robustness, 1)[:, None], 8)
-        return _with_dispersion(
-            self, problem, np.concatenate([beta, moved], axis=1), tau, 0
+        rows, counts = self.at(z), self.weights(0)
+        robustness = np.exp(
+            max(tau, 0.3) * np.minimum(rows.log_density(y) - rows.log_peak(), 0)
         )
+        accepted = robustness if counts is None else robustness * counts
+        merit = starts.pliancy(self.design, accepted)
+        if not merit.any():
+            return super().neighbours(z, y, tau)
+        (problem, _), beta = _linearise(self, y), z[:, None, : self.ncoef]
+        moved = np.hstack([beta, starts.exchanges(problem, beta, robustness, merit)])
+        nearby = _with_dispersion(self, problem, moved, tau, 0)
+        # The same beta at its majority's own dispersion is worth a try if that is far off.
+        nearby[abs(nearby[:, 0, -1] - z[:, -1]) < 0.7, 0] = np.nan
+        return nearby[:, np.isfinite(nearby).all(axis=2).any(axis=0)]
 
     def leverage(self) -> Array:
         return np.einsum("jn,jn->n", self.design.Z, self.design.Z)

@@ -10,6 +10,7 @@ __all__ = [
     "most_promising",
     "concentrate",
     "guesses",
+    "pliancy",
     "exchanges",
 ]
 
@@ -41,7 +42,7 @@ class Linearised:
         # A wild response must not vouch for its own precision.
         cap = 20 * np.sort(precision, axis=-1)[:, None, 2 * precision.shape[1] // 3, None]
         self.precision = np.minimum(self.full_precision, cap)
-        self.weights = weights
+        self.weights = None if weights is None or np.ptp(weights) == 0 else weights
         self.prior = np.ones(target.shape[1]) if weights is None else weights
 
     def residuals(self, guess: Array) -> Array:
@@ -140,18 +141,25 @@ def guesses(problem: Linearised, level: Array, tau: float, effort: float) -> Arr
     return np.concatenate([first, flat, median[:, :1], refined], axis=1)
 
 
-def exchanges(problem: Linearised, guess: Array, robustness: Array, count: int) -> Array:
-    """Moves from `guess`, (D, 1, k), that adopt or release one row each."""
-    weights = robustness * problem.precision * problem.prior
-    residuals = problem.residuals(guess)[:, 0]
+def pliancy(design: Design, weights: Array) -> Array:
+    """Each row's leverage given the weighted rows, (D, n); 0 unless it is above a fifth."""
+    leverage = (_solve(design.gram(weights + 1e-6), design.Z) * design.Z).sum(axis=1)
+    return leverage * (leverage > 0.2)
+
+
+def exchanges(problem: Linearised, guess: Array, robustness: Array, merit: Array) -> Array:
+    """Moves from `guess`, (D, 1, k), that adopt or release one row each; NaN if idle."""
+    weights = robustness[:, None] * problem.precision * problem.prior
+    residuals = problem.residuals(guess)
     gram = problem.design.gram(weights + 1e-6 * problem.precision)[:, 0]
     directions = _solve(gram, problem.Z)
-    reach = (directions * problem.Z).sum(axis=1)
-    leverage = np.minimum(weights[:, 0] * reach, 0.99)
-    adopt = residuals / reach, (robustness[:, 0] < 0.3) * reach * problem.precision[:, 0]
-    release = -weights[:, 0] * residuals / (1 - leverage), leverage
-    moves = []
-    for size, merit in (adopt, release):
-        rows = np.argsort(-merit, axis=1)[:, None, :count]
-        moves.append(np.take_along_axis(directions * size[:, None], rows, axis=2))
-    return guess + np.concatenate(moves, axis=2).transpose(0, 2, 1)
+    reach = (directions * problem.Z).sum(axis=1, keepdims=True)
+    leverage = np.minimum(weights * reach, 0.99)
+    rejected = robustness[:, None] < 0.4
+    shift = residuals * np.where(rejected, 1, -leverage / (1 - leverage))
+    far = problem.precision * shift**2 > problem.spread(problem.precision * residuals**2)
+    merit = merit[:, None] * (far | rejected)
+    count = min(np.count_nonzero(merit, axis=2).max(), 8 + 2 * len(problem.Z), 60)
+    rows = np.argsort(-merit, axis=2, kind="stable")[..., :count]
+    moves = directions * np.where(merit > 0, shift / reach, np.nan)
+    return guess + np.take_along_axis(moves, rows, axis=2).transpose(0, 2, 1)

@@ -13,12 +13,15 @@ from dpdwald.base.errors import (
     DPDWarning,
     ExactFitWarning,
     SeparationWarning,
+    UndefinedError,
 )
 
 from ..base.checks import Array, listing, name_rows
 from ..models.objective import Objective
+from ..solver.contest import Search
+from ..solver.minima import Minima, negligible_variance
 from ..solver.newton import Status
-from ..solver.search import Minima, Search, find_minima, negligible_variance
+from ..solver.search import find_minima
 
 
 def _ties(objective: Objective, least: float) -> str:
@@ -129,6 +132,17 @@ class Diagnosis:
             "fewer terms." + _ties(self.objective, 0.15)
         )
 
+    def divergence(self) -> str:
+        """Why the integrals diverge at this tau, if they do at the classical estimate."""
+        if self.tau == 0 or not self.model.chart.positive.any():
+            return ""
+        classical = find_minima(Search(0), self.model, self.objective.y).z[0, 0]
+        try:
+            self.model.check_tilt(self.model.chart.theta(classical), self.tau)
+        except UndefinedError as error:
+            return f"Judging by the fit at tau = 0: {error}"
+        return ""
+
     def warnings(self) -> list[DPDWarning]:
         """Whatever the user must know about how the search ended."""
         status = self.found.status[0]
@@ -136,6 +150,8 @@ class Diagnosis:
             return [self.exact()]
         if status == Status.DRIFT:
             return [self.drift()]
+        if not self.found.admissible[0] and (cause := self.divergence()):
+            return [ConvergenceWarning(f"No admissible minimum was found. {cause}")]
         if status >= Status.HELD:
             return [self.collapse()]
         if status == Status.CAPPED:

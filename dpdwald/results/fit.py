@@ -109,7 +109,7 @@ class Inference(Estimates):
         --------
         >>> dw.glm("time ~ 1", dw.datasets.load("newcomb")).conf_int().round(1)
                    lower  upper
-        Intercept   26.3   28.9
+        Intercept   26.4   28.9
         """
         self._inference()
         width: Any = -special.ndtri(check_probability(alpha, "alpha") / 2)

@@ -26,8 +26,10 @@ from ..inference.sandwich import cluster_root, empirical_root
 from ..inference.tuning import GRID, Path
 from ..models.objective import Objective
 from ..models.protocol import Model
+from ..solver.contest import Search
+from ..solver.minima import Minima
 from ..solver.newton import Status
-from ..solver.search import Minima, Search, find_minima
+from ..solver.search import find_minima
 from .diagnosis import Diagnosis
 from .fit import Fit
 from .state import Source
@@ -148,6 +150,7 @@ def _assemble(
     labels: pd.Index | None,
     source: Source,
 ) -> Fit:
+    kept, model = model, model.verified()
     if isinstance(rule.tau, str):
         path = Path(Search(0, rule.max_iter), model, y, origin)
         tau = GRID[path.choose(iterate=rule.tau == "iterated")[0]]
@@ -156,6 +159,8 @@ def _assemble(
     objective = Objective(model, y, tau)
     found = find_minima(Search(tau, rule.max_iter), model, y, origin)[0]
     if found.status[0] == Status.INVALID:
+        if not model.chart.positive.any():
+            model.check_tilt(np.zeros(len(model.names)), tau)
         raise _refuse_invalid(model, y, tau, rule.local)
     found.value = objective.unshifted(found.value)
 
@@ -169,12 +174,14 @@ def _assemble(
         try:
             root = _covariance_root(objective, found, rule, codes, clusters)
         except UndefinedError as error:
-            undefined = str(problems[0] if diagnosis.separated.any() else error)
-            if not diagnosis.separated.any():
-                problems.append(DPDWarning(f"There are no standard errors. {error}"))
+            if diagnosis.separated.any():
+                undefined = str(problems[0])
+            else:
+                undefined = diagnosis.divergence() or str(error)
+                problems.append(DPDWarning(f"There are no standard errors. {undefined}"))
         problems += map(DPDWarning, model.caveats(model.chart.theta(found.z[0]), tau))
     return Fit(
-        model=model,
+        model=kept,
         tau=tau,
         warnings=tuple(problems),
         _y=y,

@@ -21,11 +21,7 @@ from .state import Estimates
 
 def _mean(z: Array, part: Model, _: Any) -> Array:
     rows = part.at(z)
-    return np.where(
-        np.isfinite(rows.variance()) & (rows.variance() >= 0),
-        rows.mean_at(rows.predictor()),
-        np.nan,
-    )
+    return np.where(rows.possible(), rows.mean_at(rows.predictor()), np.nan)
 
 
 def _limits(z: Array, root: Array, width: float, new: bool, part: Model, _: Any) -> Array:

@@ -15,8 +15,8 @@ from ..base.checks import Array
 from ..base.errors import DPDWarning, UndefinedError
 from ..inference.bootstrap import Rule
 from ..models.protocol import Model
+from ..solver.minima import Minima
 from ..solver.newton import Status
-from ..solver.search import Minima
 
 
 @dataclass(frozen=True)

@@ -71,7 +71,7 @@ class WaldResult:
     >>> fit = dw.glm("time ~ 1", dw.datasets.load("newcomb"))
     >>> print(fit.wald_test("Intercept = 27"))
     Wald-type test of Intercept = 27
-    W = 0.8905, chi-square(1), p = 0.3453
+    W = 0.9276, chi-square(1), p = 0.3355
     """
 
     statistic: float

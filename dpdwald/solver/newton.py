@@ -1,10 +1,10 @@
 # Generated from nbs/theory/newton.ipynb. Edit the notebook.
 """Newton's method, safeguarded for an objective that is not convex."""
 
-__all__ = ["Restriction", "Status", "Descents", "descend"]
+__all__ = ["Referee", "Restriction", "Proposal", "Status", "Descents", "descend"]
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from enum import IntEnum
 from typing import Any, Protocol, Self
 
 import numpy as np
@@ -80,7 +80,7 @@ def _tame(step: Array, positive: Array) -> Array:
 
 
 @dataclass
-class _Proposal:
+class Proposal:
     step: Array
     length: Array  # of its longest component
     decrement: Array
@@ -91,7 +91,7 @@ class _Proposal:
 
 def _propose(
     here: Sums, z: Array, radius: Array, restriction: Restriction | None
-) -> _Proposal:
+) -> Proposal:
     mass = here.mass[:, None]
     metric = here.psi / mass[..., None]
     W = _whitener(metric)
@@ -107,10 +107,10 @@ def _propose(
     size = np.minimum(np.maximum(size, 0.3 * (values < -1e-6)), radius[:, None])
     step = _apply(W, _apply(vectors, np.copysign(size, -slope)))
     decrement += 1e-3 * (values[:, 0] < -1e-6)  # there is always more to gain on a ridge
-    return _Proposal(step, size.max(axis=1), decrement, values[:, 0] > 1e-11, metric, W)
+    return Proposal(step, size.max(axis=1), decrement, values[:, 0] > 1e-11, metric, W)
 
 
-class Status(IntEnum):
+class Status:  # plain integers, which NumPy compares much faster than an Enum's members
     MINIMUM = 0  # an interior local minimum
     EXACT = 1  # a majority fits without error
     LIMIT = 2  # the best fit is a simpler model on the boundary
@@ -119,7 +119,7 @@ class Status(IntEnum):
     STALLED = 5  # no step helps: a plain, or the edge of a link's domain
     HELD = 6  # the best fit with the dispersion held at a robust guess
     COLLAPSED = 7  # the density is turning into a spike
-    INVALID = 8  # H is not finite at the start
+    INVALID = 8  # H is not finite at the start, or the descent was called off
 
 
 @dataclass
@@ -136,10 +136,16 @@ class Descents:
 
 
 def _creeping(step: Array, last: Array, metric: Array) -> Array:
-    pulled = _apply(metric, step)
-    square, cross = (pulled * step).sum(axis=1), (pulled * last).sum(axis=1)
-    before = (_apply(metric, last) * last).sum(axis=1)
+    both = np.stack([step, last], axis=1)
+    products = both @ metric @ both.transpose(0, 2, 1)
+    square, cross, _, before = products.reshape(-1, 4).T
     return (square > 0.1 * before) & (cross > 0.8 * np.sqrt(square * before))
+
+
+def _arrived(decrement: Array, previous: Array, n: float) -> Array:
+    """Whether one more step is enough; `previous` is infinite after a discarded step."""
+    foretold = (decrement < 1e-7) & (decrement**3 < min(1e-16, 1e-20 * n) * previous**2)
+    return (decrement < min(1e-11, 1e-7 / n)) | foretold & (previous < 0.01)
 
 
 def _collapsing(objective: Objective, here: Sums, first_mass: Array) -> Array:
@@ -151,84 +157,84 @@ def _collapsing(objective: Objective, here: Sums, first_mass: Array) -> Array:
     return rise > np.where(share < 0.75, 0.7, np.where(share < 0.999, 7, 45))
 
 
+Referee = Callable[[Array, Sums, Array, Proposal], Array]  # of live, here, trial, proposal
+
+
+def _begin(
+    objective: Objective, z: Array, owner: Array, restriction: Restriction | None
+) -> tuple[Array, Sums]:
+    here = objective.sums(z, owner)
+    if restriction is None:
+        return z.copy(), here
+    usable = np.isfinite(here.value)[:, None, None]
+    metric = np.where(usable, here.psi / here.mass[:, None, None], np.eye(z.shape[1]))
+    z = _project(restriction, z, _whitener(metric), objective.model.chart.positive)
+    return z, objective.sums(z, owner)
+
+
 def descend(
     objective: Objective,
     start: Array,
     owner: Array,
     max_iter: int,
     restriction: Restriction | None = None,
+    referee: Referee | None = None,
 ) -> Descents:
     """Descend from each row of `start`, (B, p), on the responses that `owner` names."""
     model, n, p = objective.model, objective.counted, start.shape[1]
-    positive, z = model.chart.positive, start.copy()
-    here = objective.sums(z, owner)
-    if restriction is not None:
-        W = _whitener(
-            np.where(np.isfinite(here.value)[:, None, None], here.psi, np.eye(p))
-            / np.nan_to_num(here.mass, nan=1)[:, None, None]
-        )
-        z = _project(restriction, z, W, positive)
-        here = objective.sums(z, owner)
-    status = np.where(
-        np.isfinite(here.value) & (here.mass > 0), Status.CAPPED, Status.INVALID
+    z, here = _begin(objective, start, owner, restriction)
+    live = np.flatnonzero(np.isfinite(here.value) & (here.mass > 0))
+    end = Descents(
+        z, here.value.copy(), here.typical.copy(), np.full(len(z), Status.INVALID)
     )
-    end = Descents(z, here.value.copy(), here.typical.copy(), status)
 
-    live = np.flatnonzero(status == Status.CAPPED)
     z, here, first_mass = z[live], Sums(here.packed[live], p), here.mass[live]
     radius = np.full(len(live), 1.0 if objective.tau else 1e100)
     last, previous, run = np.zeros_like(z), np.full(len(live), np.inf), np.zeros(len(live))
-    for iteration in range(max_iter + 1):
-        if not len(live):
-            break
+    for iteration in range((max_iter + 1) * bool(len(live))):
         new = _propose(here, z, radius, restriction)
-        step, decrement = _tame(new.step, positive), new.decrement
-        trial = z + step
+        step, decrement = _tame(new.step, model.chart.positive), new.decrement
+        trial, length = z + step, new.length
         if restriction is not None:
-            trial = _project(restriction, trial, new.whitener, positive)
+            trial = _project(restriction, trial, new.whitener, model.chart.positive)
 
         run = (run + 1) * _creeping(step, last, new.metric)
         near = new.convex & (n * decrement < 1e-3)
-        small = decrement < min(1e-11, 1e-7 / n)
-        arrived = near & ((decrement >= previous) | small & (run == 0) & (iteration > 0))
-        arrived &= np.isfinite(trial).all(axis=1)
-        status = np.where(
-            (radius < 1e-9) | small & ~new.convex, Status.STALLED, Status.CAPPED
-        )
+        arrived = _arrived(decrement, previous, n) & (run == 0) & (iteration > 0)
+        arrived |= near & (decrement >= previous) & (n * previous < 1e-3)  # rounding error
+        arrived &= new.convex & np.isfinite(trial).all(axis=1)
+        flat = ~new.convex & (decrement < min(1e-11, 1e-7 / n))
+        status = np.where((radius < 1e-9) | flat, Status.STALLED, Status.CAPPED)
         status[(run >= 5) & (decrement < max(1e-13, 1e-9 / n))] = Status.DRIFT
         if not model.discrete:
             status[_collapsing(objective, here, first_mass)] = Status.COLLAPSED
         status[arrived] = Status.MINIMUM
+        if referee is not None:
+            status[referee(live, here, trial, new)] = Status.INVALID
 
         going = (status == Status.CAPPED) & (iteration < max_iter)
         if not going.all():
             gain = arrived * decrement * here.mass * (1 + objective.tau) / 2
             end.z[live] = np.where(arrived[:, None], trial, z)
             end.value[live], end.typical[live] = here.value - gain, here.typical
-            end.status[live], here = status, Sums(here.packed[going], p)
-            state = (
-                live,
-                z,
-                trial,
-                step,
-                radius,
-                near,
-                run,
-                first_mass,
-                decrement,
-                new.length,
-            )
-            live, z, trial, step, radius, near, run, first_mass, decrement, new.length = (
-                array[going] for array in state
-            )
-            if not len(live):
+            end.status[live] = status
+            if not going.any():
                 break
+            live, z, trial, step = live[going], z[going], trial[going], step[going]
+            radius, length, near, run = (
+                radius[going],
+                length[going],
+                near[going],
+                run[going],
+            )
+            first_mass, decrement = first_mass[going], decrement[going]
+            here = Sums(here.packed[going], p)
 
         there = objective.sums(trial, owner[live])
         # Close to a minimum the change in H is below its rounding error: trust the step.
         margin = np.where(near, 1e-3 / n, 1e-14) * here.mass
         better = (there.value <= here.value + margin) & (there.mass > 0)
         z[better], here.packed[better] = trial[better], there.packed[better]
-        radius = np.where(better, np.maximum(radius, 2.5 * new.length), new.length / 4)
-        last, previous = step * better[:, None], np.where(better & near, decrement, np.inf)
+        radius = np.where(better, np.maximum(radius, 2.5 * length), length / 4)
+        last, previous = step * better[:, None], np.where(better, decrement, np.inf)
     return end

@@ -1,0 +1,111 @@
+# Generated from nbs/theory/minima.ipynb. Edit the notebook.
+"""The estimate is the lowest admissible local minimum."""
+
+__all__ = ["Ends", "Minima", "central", "negligible_variance", "repeats", "pick", "judge"]
+
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from ..base.checks import Array
+from ..base.errors import UndefinedError
+from ..models.objective import Objective
+from ..models.protocol import Model
+from .newton import Descents, Status
+
+Ends = TypeVar("Ends", bound=Descents)
+
+
+@dataclass
+class Minima(Descents):
+    """The ends of D searches, (D, S), in order of preference."""
+
+    share: Array  # of rows inside their central 99.9%
+    admissible: Array
+
+
+def central(model: Model, z: Array, y: Array) -> Array:
+    """Which rows lie inside the central 99.9% of their distributions."""
+    rows = model.at(z)
+    below, above = rows.tails(y)
+    if model.discrete:
+        above = above + np.exp(rows.log_density(y))
+    return (below >= 0.0005) & (above >= 0.0005)
+
+
+def _count_central(z: Array, tau: float, part: Model, y: Array) -> Array:
+    return part.count(central(part, z, y))
+
+
+def _count_exact(z: Array, tau: float, part: Model, y: Array) -> Array:
+    return part.count(part.fits_exactly(z, y))
+
+
+def negligible_variance(objective: Objective, status: Array) -> Array:
+    """The variance below which a row no longer restrains the fit."""
+    stopped_short = (status != Status.MINIMUM) * 1e-10 ** (1 / (1 + objective.tau))
+    return np.maximum(0.01 / objective.nobs, stopped_short)
+
+
+def repeats(ends: Descents) -> Array:
+    """Mark ends that an earlier one of the same search has already reached."""
+    value = ends.value[..., None]
+    z = np.nan_to_num(ends.z)
+    same = abs(value - value.transpose(0, 2, 1)) <= 1e-9 * abs(value)
+    apart = abs(z[:, :, None] - z[:, None]).max(axis=3)
+    same &= apart <= 1e-3 * abs(z).max(axis=2, keepdims=True) + 1e-9
+    return np.tril(same, -1).sum(axis=2) > 0
+
+
+def pick(ends: Ends, order: Array) -> Ends:
+    return ends[np.arange(len(order))[:, None], order]
+
+
+def _outside_theory(objective: Objective, z: Array) -> bool:
+    try:
+        objective.model.check_tilt(objective.model.chart.theta(z), objective.tau)
+    except UndefinedError:
+        return True
+    return False
+
+
+def _verdict(objective: Objective, z: Array, owner: Array, status: Array) -> Array:
+    model = objective.model
+    if not model.discrete:
+        needed = objective.majority if objective.tau else objective.counted
+        exact = objective.add_up(_count_exact, z, owner) >= needed
+        return np.where(exact, Status.EXACT, status)
+    infinite = model.separated(z, negligible_variance(objective, status)).any(axis=1)
+    simpler = model.limit(z)[0] & (status != Status.CAPPED)
+    return np.where(infinite, Status.DRIFT, np.where(simpler, Status.LIMIT, status))
+
+
+def judge(objective: Objective, ends: Descents, known: Array | None = None) -> Minima:
+    """Classify and rank the ends, (D, S). Ends whose shares are `known` are only ranked."""
+    tau, order = objective.tau, np.lexsort((ends.value, ends.status))
+    order = order[:, : max(1, (ends.status != Status.INVALID).sum(axis=1).max())]
+    ends = pick(ends, order)
+    status = np.where(repeats(ends), Status.INVALID, ends.status)
+    live, share = status != Status.INVALID, np.zeros(status.shape)
+    if known is not None:
+        share = np.take_along_axis(known, order, axis=1)
+    elif live.any():
+        z, owner = ends.z[live], np.nonzero(live)[0]
+        status[live] = _verdict(objective, z, owner, status[live])
+        share[live] = objective.add_up(_count_central, z, owner) / objective.counted
+
+    enough = (share * objective.counted > objective.majority - 0.5) | (tau == 0)
+    admissible = enough & ((status == Status.MINIMUM) | (status == Status.LIMIT))
+    admissible |= status == Status.EXACT
+    rank = np.where(
+        admissible, -1, np.where(enough & (status < Status.COLLAPSED), 0, 1 + status)
+    )
+    for end in zip(
+        *np.nonzero(admissible & (admissible.sum(1, keepdims=True) > 1)), strict=True
+    ):
+        rank[end] -= not _outside_theory(objective, ends.z[end])
+    rank[status == Status.EXACT] = -3
+    value = np.where(status == Status.EXACT, -np.inf, ends.value)
+    order = np.lexsort((value, rank))
+    return pick(Minima(ends.z, value, ends.typical, status, share, admissible), order)
