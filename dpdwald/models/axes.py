@@ -92,8 +92,10 @@ def _coarse_grid(low: float, high: float) -> Array:
     return np.unique(np.clip([*-steps, 0, *steps], low, high))
 
 
+# The Gauss-Lobatto rule on [-1, 1].
 ORDER = 20
-NODES, _WEIGHTS = legendre.leggauss(ORDER)
+NODES = np.concatenate([[-1], special.roots_jacobi(ORDER - 2, 1, 1)[0], [1]])
+_WEIGHTS = 2 / (ORDER * (ORDER - 1) * special.eval_legendre(ORDER - 1, NODES) ** 2)
 TO_LEGENDRE = np.linalg.inv(legendre.legvander(NODES, ORDER - 1))
 
 # The log-density of the given distributions at some nodes, (node, distribution).
@@ -180,7 +182,8 @@ class Axis:
         fields = np.tile(owner, len(side)), edges[:-1], edges[1:], side
         panels = Panels(*map(np.ravel, fields)).within(self.inner_limits)
         first, last = self.inner_limits[:, panels.owner]
-        panels.side[panels.low <= first], panels.side[panels.high >= last] = -1, 1
+        panels.side[(panels.low <= first) & (panels.low < 0)] = -1
+        panels.side[(panels.high >= last) & (panels.high > 0)] = 1
         return panels
 
 

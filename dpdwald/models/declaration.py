@@ -84,7 +84,7 @@ def _check_roles(
                 f"The parameter {symbol} must be declared real or positive, not integer or "
                 "negative. For a negative one, write minus a positive symbol."
             )
-    if logpdf.has(sp.oo, -sp.oo, sp.zoo, sp.nan, sp.I):
+    if logpdf.has(sp.oo, sp.zoo, sp.nan, sp.I):
         raise ValueError(
             "logpdf holds an infinite, undefined or complex number. Write the density "
             "where it is positive, and give that range, free of parameters, as support=."
@@ -121,7 +121,7 @@ def _compile(
             value, first, second = density.slopes(Nodes(np.ones((3, 2))), trial)
             density.ends(np.ones((2, len(covariates))))
             np.asarray(sum(first + second, value)).astype(float, casting="same_kind")
-    except (NameError, NotImplementedError, TypeError, ValueError) as error:
+    except (KeyError, NameError, NotImplementedError, TypeError, ValueError) as error:
         used = sorted({type(f).__name__ for f in logpdf.atoms(sp.Function)})
         raise ValueError(
             "logpdf or its derivatives cannot be computed as real numbers with NumPy and "

@@ -15,11 +15,21 @@ from ..base.checks import Array
 from .axes import Nodes
 
 
-class _Largest(sp.Function):
+class _Flat(sp.Function):
+    """A function that counts as a constant in derivatives."""
+
     is_real = True
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
         return sp.S.Zero
+
+
+class _Largest(_Flat):
+    """The largest of its arguments."""
+
+
+class _Sign(_Flat):
+    """1 or -1, even at zero."""
 
 
 def _exponent(term: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
@@ -48,6 +58,8 @@ def _log_of_sum(total: sp.Expr) -> sp.Expr:
 
 def _log(product: sp.Expr) -> sp.Expr:
     """The logarithm, taken as far inside as is safe."""
+    if product == 0:
+        return -sp.oo
     if product.is_Add:
         return _log_of_sum(product)
     if isinstance(product, sp.Piecewise):
@@ -55,7 +67,9 @@ def _log(product: sp.Expr) -> sp.Expr:
     total, rest = sp.S.Zero, sp.S.One
     for factor in sp.Mul.make_args(product):
         base, power = factor.as_base_exp()
-        if isinstance(base, sp.gamma):
+        if factor.is_number and factor.is_positive:
+            total += sp.log(factor.evalf(20))
+        elif isinstance(base, sp.gamma):
             total += power * sp.loggamma(base.args[0])
         elif base != product and (base.is_positive or not power.is_Integer):
             total += power * _log(base)
@@ -66,12 +80,14 @@ def _log(product: sp.Expr) -> sp.Expr:
 
 _PLAINER: dict[Any, Callable[..., sp.Expr]] = {
     sp.factorial: lambda n: sp.gamma(n + 1),
-    sp.binomial: lambda n, k: sp.gamma(n + 1) / sp.gamma(k + 1) / sp.gamma(n - k + 1),
+    sp.binomial: lambda n, k: (
+        sp.gamma(sp.N(n, 20) + 1) / sp.gamma(k + 1) / sp.gamma(n - k + 1)
+    ),
     sp.beta: lambda a, b: sp.gamma(a) * sp.gamma(b) / sp.gamma(a + b),
     sp.RisingFactorial: lambda a, k: sp.gamma(a + k) / sp.gamma(a),
     sp.cosh: lambda x: (sp.exp(x) + sp.exp(-x)) / 2,
     sp.sech: lambda x: 2 / (sp.exp(x) + sp.exp(-x)),
-    sp.Abs: lambda x: sp.Piecewise((x, x >= 0), (-x, True)),
+    sp.Abs: lambda x: x * _Sign(x),
     sp.log: _log,
 }
 
@@ -103,6 +119,22 @@ def _anchored(expression: sp.Expr, y: sp.Symbol) -> sp.Expr:
     return expression.replace(lambda part: part.is_Add and part.has(y), regroup)
 
 
+class _FiniteLog(sp.Function):
+    """A logarithm that is -1e4 at zero."""
+
+
+def _zero_safe(
+    expression: sp.Expr, y: sp.Symbol, covariates: Sequence[sp.Symbol]
+) -> sp.Expr:
+    def log(argument: sp.Expr) -> sp.Expr:
+        vanishes = any(argument.xreplace({c: sp.S.Zero}) == 0 for c in covariates)
+        return (
+            _FiniteLog(argument) if vanishes and not argument.has(y) else sp.log(argument)
+        )
+
+    return expression.replace(sp.log, log)
+
+
 def _polygamma(order: int, x: Array) -> Array:
     if order != 1:
         return special.polygamma(order, x) if order else special.digamma(x)
@@ -113,7 +145,9 @@ def _polygamma(order: int, x: Array) -> Array:
 
 _FUNCTIONS = {
     "_First": lambda x: x,
+    "_Sign": lambda x: np.copysign(1, x),
     "_Largest": lambda *exponents: reduce(np.maximum, exponents),
+    "_FiniteLog": lambda x: np.maximum(np.log(x), -1e4),
     "polygamma": _polygamma,
 }
 
@@ -146,7 +180,10 @@ class LogDensity:
         value = stabilise(logpdf)
         first = [slope(value, j) for j in range(len(params))]
         second = [slope(first[i], j) for i, j in self.pairs]
-        everything = [_anchored(entry, y) for entry in (value, *first, *second)]
+        everything = [
+            _anchored(_zero_safe(entry, y, covariates), y)
+            for entry in (value, *first, *second)
+        ]
         symbols = (y, _ANCHOR, _OFFSET, *params, *covariates)
         self._value = compiled(symbols, everything[:1])
         self._everything = compiled(symbols, everything)

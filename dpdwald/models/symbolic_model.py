@@ -5,6 +5,7 @@ __all__ = ["SymbolicModel"]
 
 import copy
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -24,9 +25,10 @@ from ..base.errors import UndefinedError
 from .axes import Nodes
 from .declaration import Declaration, check_ends, read_covariates
 from .numerical import NumericalDensities
+from .objective import psi_and_omega
 from .protocol import Model
 from .quadrature import Outcome
-from .trimming import Likelihood, trimmed_starts
+from .trimming import Likelihood, outclassed, trimmed_starts
 
 
 def _rarity(covariates: Array) -> Array:
@@ -75,8 +77,9 @@ _FAULTS = {
     "other values, and declare positive parameters with positive=True",
     Outcome.DIVERGES: "the density does not integrate to 1: its integral, or that of its "
     "squared score, diverges or converges too slowly. Check the signs and support=",
-    Outcome.UNRESOLVED: "the integrals cannot be resolved: the density is too rough, or "
-    "rounding error swamps its formula. Rescale the data, or use a built-in family",
+    Outcome.UNRESOLVED: "the integrals cannot be resolved: the density is too rough, a "
+    "derivative is undefined (as on dividing by 0), or rounding error swamps the formula. "
+    "Rewrite it, rescale the data, or use a built-in family",
 }
 _IMPROPER = (
     "the density integrates to {:.7g}, not 1. Include every constant in logpdf, and check "
@@ -109,7 +112,7 @@ def _faults(z: Array, part: _Declared, _: Any) -> Array:
 
 def _verdict(model: _Declared, z: Array) -> tuple[int, str]:
     """The outcome at z, and what is wrong there, if anything."""
-    outcome, total, moving, kinked = model.collect(lambda part, y: _faults(z, part, y))
+    outcome, total, moving, kinked = model.collect(partial(_faults, z))
     if outcome.any():
         row = np.flatnonzero(outcome)[0]
         code = Outcome(int(outcome[row]))
@@ -135,19 +138,13 @@ def _trial_values(p: int) -> Array:
     return sizes[:, None] * np.random.default_rng(0).uniform(0.3, 0.9, (len(sizes), p))
 
 
-def _confounded(model: _Declared, z: Array) -> Array:
-    """Which parameters the information matrix at z cannot tell apart."""
-
-    def information(part: _Declared, _: Any) -> Array:
-        rows = part.at(z[None])
-        return rows.total_matrix(rows.moments(0).outer)[0]
-
-    matrix = model.add_up(information)
-    if not np.isfinite(matrix).all():
-        return np.zeros(len(z), bool)
-    scale = np.sqrt(matrix.diagonal()) + 1e-150
-    values, vectors = np.linalg.eigh(matrix / scale / scale[:, None])
-    return np.linalg.norm(vectors[:, values < 1e-14 * len(z)], axis=1) > 1e-4
+def _in_null_space(information: Array, tolerance: float) -> Array:
+    """Which parameters each of a batch of matrices cannot tell apart, (B, p)."""
+    finite = np.isfinite(information).all(axis=(1, 2), keepdims=True)
+    matrix = np.where(finite, information, np.eye(information.shape[1]))
+    scale = np.sqrt(abs(matrix.diagonal(axis1=1, axis2=2))) + 1e-150
+    values, vectors = np.linalg.eigh(matrix / scale[:, None] / scale[:, :, None])
+    return np.linalg.norm(vectors * (values < tolerance)[:, None], axis=2) > 1e-4
 
 
 def _audit(model: _Declared) -> None:
@@ -156,7 +153,8 @@ def _audit(model: _Declared) -> None:
     for z in _trial_values(len(model.names)):
         code, words = _verdict(few, z)
         if code == Outcome.FOUND:
-            confounded.append(_confounded(model, z))
+            information, _ = psi_and_omega(model, z[None], 0)
+            confounded.append(_in_null_space(information, 1e-14 * len(z))[0])
             if not confounded[-1].any():
                 return
         elif code in (Outcome.IMPROPER, Outcome.DIVERGES):
@@ -188,7 +186,31 @@ def _unbounded_at(model: _Declared, z: Array, tau: float, end: Array, inward: in
     return bool((nearer > near + 0.5).any())
 
 
+def _is_a_spike(model: _Declared, z: Array) -> bool:
+    """Whether most rows are no wider than the rounding error of their responses."""
+    rows = model.at(z[None])
+    low, high = rows.quantile(0.25), rows.quantile(0.75)
+    narrow = high - low <= 16 * np.spacing(abs(high))
+    return not model.discrete and bool(narrow.mean() > 0.5)
+
+
+def _open_information(
+    z: Array, doubt: Array, part: _Declared, _: Any
+) -> tuple[Array, Array]:
+    """The information in rows whose counts are in doubt, and whether others exist."""
+    rows, weights = part.at(z), part.weights(0)
+    mass, _, outer, _ = rows.moments(1)
+    undecided = (1 - mass > 2 * doubt[:, None]) * (1 if weights is None else weights > 0)
+    matrix = rows.total_matrix([[undecided * entry for entry in row] for row in outer])
+    return matrix, (undecided == 0).any(axis=1)
+
+
 class _Checked(_Declared):
+    def separated(self, z: Array, variance: Array) -> Array:
+        blocks = self.map_blocks(partial(_open_information, z, variance))
+        matrix, decided = (np.sum(part, axis=0) for part in zip(*blocks, strict=True))
+        return _in_null_space(matrix, 1e-11) & (decided[:, None] > 0)
+
     def locate(self, theta: Any, name: str = "theta") -> Array:
         z = self.chart.z(self.chart.check(theta, name))
         if words := _verdict(self, z)[1]:
@@ -197,6 +219,11 @@ class _Checked(_Declared):
 
     def check_tilt(self, theta: Array, tau: float) -> None:
         z = self.chart.z(theta)
+        if _is_a_spike(self._few(), z):
+            raise UndefinedError(
+                "This is an exact fit: the density is no wider than the rounding error of "
+                "the response, so there is no noise to test against."
+            )
         if words := _verdict(self, z)[1]:
             raise UndefinedError(words)
         if tau == 0 or _integrable(self, z[None], 2 * tau)[0]:
@@ -255,6 +282,8 @@ class _Checked(_Declared):
         for draw, j in np.argwhere(~usable & np.isfinite(z).all(axis=2) & (tau > 0)):
             variants = z[draw, j] * (1 - np.eye(p))
             z[draw, j] = variants[_integrable(few, variants, tau).argmax()]
+        if self.nrows > 200:
+            z[outclassed(problem, z, usable, tau), 0] = np.nan
         return z
 
 

@@ -1,7 +1,7 @@
 # Generated from nbs/theory/trimming.ipynb. Edit the notebook.
 """Robust first guesses when nothing is known about what the parameters mean."""
 
-__all__ = ["Likelihood", "climb", "seeds", "trimmed_starts"]
+__all__ = ["Likelihood", "climb", "seeds", "trimmed_starts", "outclassed"]
 
 import numpy as np
 
@@ -115,7 +115,9 @@ def climb(
             shortfall = problem.threshold(values, share) - slack - values
             w = w / (1 + np.maximum(shortfall, 0)) ** 2
             z[live], values, gain = _stride(problem, z[live], owner[live], w, values)
-            live, values = live[gain > 1e-4], values[gain > 1e-4]
+            # A density above e^100 is a spike on rows that fit exactly.
+            going = (gain > 1e-4) & (values.max(axis=1) < 100)
+            live, values = live[going], values[going]
             if not len(live):
                 break
     return z.reshape(D, S, p)
@@ -190,3 +192,14 @@ def trimmed_starts(problem: Likelihood, tau: float, effort: float) -> Array:
         top = climb(problem, problem.best(guesses, share, keep), 30, share)
         found.append(climb(problem, top, 10, share, slack=3))
     return _without_repeats(problem, np.concatenate(found, axis=1))
+
+
+@np.errstate(all="ignore")
+def outclassed(problem: Likelihood, z: Array, usable: Array, tau: float) -> Array:
+    """For starts (D, S, p), whether a usable one leaves the first no chance."""
+    D, S, p = z.shape
+    values = problem.rows(z.reshape(-1, p), np.arange(D).repeat(S))
+    lead = problem.threshold(values, 0.75).reshape(D, S) - problem.threshold(
+        values[::S], 0.5
+    )
+    return (usable & (tau * lead > np.log(2))).any(axis=1)
