@@ -1,6 +1,7 @@
 """The families at extreme parameters, and in fits."""
 
 import json
+import re
 import warnings
 from pathlib import Path
 
@@ -347,6 +348,23 @@ def test_a_divergent_gamma_names_a_tau_that_works(phi):
     advised = float(str(caught.value).split("try tau=")[1].rstrip("."))
     for tau in (advised, 0.999 * bound):
         assert np.isfinite(model.asymptotics([0, 1, phi], tau).sigma).all()
+
+
+@pytest.mark.parametrize("phi", [4.0, 20.0])
+def test_a_fit_of_a_divergent_gamma_names_a_tau_that_works(phi):
+    model, known = (dw.GLM(design(100), "gamma", dispersion=d) for d in (None, phi))
+    y = model.sample([0, 0.5, phi], rng=2)
+    with pytest.raises(dw.UndefinedError, match="try tau="):
+        known.fit(y, 0.5)
+    with warnings.catch_warnings(action="ignore", category=dw.DPDWarning):
+        words = " ".join(map(str, model.fit(y, 0.5).warnings))
+        fit = model.fit(y, float(re.findall(r"try tau=(0\.\d+)", words)[0]))
+    assert fit.converged and np.isfinite(fit.bse).all()
+
+
+def test_exponential_regression_has_bounded_influence_and_no_warning():
+    model = dw.GLM(design(100), "gamma", dispersion=1)
+    assert not model.fit(model.sample([0, 1], rng=0), 0.3).warnings
 
 
 def test_unbounded_influence_is_announced_where_it_is_real():

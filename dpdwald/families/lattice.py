@@ -22,11 +22,11 @@ _SATURATED = np.append(0, _stirling(np.arange(1.0, 4096)))
 
 def log_saturated(y: Array) -> Array:
     """The Poisson log-probability of y when the mean is y, which need not be whole."""
-    if np.max(y, initial=0) < len(_SATURATED):
-        whole = np.asarray(y, np.intp)
-        if (whole == y).all():
-            return _SATURATED.take(whole)
-    return np.where(y == 0, 0, _stirling(np.where(y == 0, 10, y)))
+    index = np.fmin(y, len(_SATURATED) - 1).astype(np.intp)
+    values, absent = np.asarray(_SATURATED.take(index, mode="clip")), index != y
+    if absent.any():
+        values[absent] = _stirling(np.asarray(y)[absent])
+    return values
 
 
 def log_poisson(y: Array, mu: Array) -> Array:
