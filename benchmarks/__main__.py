@@ -7,7 +7,9 @@ STUDIES = ["speed", "cluster", "reliability", "level"]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
-    parser.add_argument("studies", nargs="*", help=f"of {STUDIES}; by default the first two")
+    parser.add_argument(
+        "studies", nargs="*", help=f"of {STUDIES}; by default the first two"
+    )
     studies = parser.parse_args().studies or STUDIES[:2]
     if unknown := set(studies) - set(STUDIES):
         parser.error(f"unknown study {unknown.pop()!r}; choose from {STUDIES}")

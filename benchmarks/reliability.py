@@ -14,7 +14,7 @@ from dpdwald.models.objective import Objective
 from dpdwald.solver.contest import Search
 from dpdwald.solver.search import find_minima
 
-# Family, links, trials, range of the intercept, size of the slopes, range of the dispersion.
+# Family, links, trials, range of the intercept, size of the slopes, range of phi.
 KINDS: dict[str, tuple[Any, ...]] = {
     "gaussian": ("gaussian", ["identity"], None, (-5, 5), 2.0, (0.1, 4)),
     "poisson": ("poisson", ["log"], None, (0, 5), 0.5, None),
@@ -98,7 +98,7 @@ def is_minimum(fit: dw.Fit, objective: Objective) -> bool:
 
 
 def lowest_known(case: Problem, objective: Objective) -> float:
-    """The best admissible H from a far larger search, and from starts that know the truth."""
+    """The best admissible H from a far larger search, and starts that know the truth."""
     model, search = case.model, Search(case.tau, max_iter=500)
     runs = [find_minima(Search(case.tau, 500, EFFORT), model, objective.y)]
     oracle = find_minima(search, model, case.clean[None]).z[0, 0]

@@ -79,7 +79,9 @@ def python_peer(peer: str, data: Data) -> Job:
     X, y = data.X, data.y
     if peer == "glum":
         slopes = np.ascontiguousarray(X[:, 1:])
-        return lambda: GeneralizedLinearRegressor(family=data.family, alpha=0).fit(slopes, y)
+        return lambda: GeneralizedLinearRegressor(family=data.family, alpha=0).fit(
+            slopes, y
+        )
     return {
         "statsmodels RLM": lambda: sm.RLM(y, X).fit().bse,
         "statsmodels GLM": lambda: sm.GLM(y, X, sm.families.Poisson()).fit().bse,

@@ -1,6 +1,7 @@
 """Hard data and bad input through arrays. `test_frames.py` does the same for frames."""
 
 import pickle
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,15 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg
 
 import dpdwald as dw
-from tests.problems import CONTINUOUS, FAMILIES, design, model_of, problem
+from tests.problems import (
+    CONTINUOUS,
+    DISPERSION,
+    FAMILIES,
+    design,
+    model_of,
+    problem,
+    truth,
+)
 
 x = np.arange(1.0, 13)
 LINE = np.column_stack([np.ones(12), x])
@@ -81,11 +90,12 @@ def test_a_level_of_zeros_is_named_and_the_rest_is_fitted(family, tau):
     )
 
 
-def test_separation_caused_by_tau():
+@pytest.mark.parametrize("tau", [0.3, 0.5, 0.75, 1, 1.5])
+def test_separation_caused_by_tau(tau):
     vaso, formula = dw.datasets.load("vaso"), "Y ~ np.log(Volume) + np.log(Rate)"
     assert dw.glm(formula, vaso, "binomial", 0.1).converged
     with pytest.warns(dw.SeparationWarning, match="Volume.*The cause is tau"):
-        dw.glm(formula, vaso, "binomial", 1)
+        dw.glm(formula, vaso, "binomial", tau)
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -93,8 +103,8 @@ def test_many_dummies_with_levels_of_one_row(family):
     group = np.append(np.arange(120) % 12, [12, 13])
     model = model_of(family, np.eye(14)[group])
     beta = np.linspace(-1, 0, 14) + 3 * (family != "binomial")
-    y = model.sample([*beta, *[0.01] * (len(model.names) - 14)], rng=0)
-    y[:5] = 25 if family == "binomial" else 400
+    y = model.sample([*beta, *DISPERSION[family]], rng=0)
+    y[:5] = 25 if family == "binomial" else 4000
     fit = model.fit(y, 0.3)
     assert fit.converged and (abs(fit.params - beta) < 4 * fit.bse).all()
 
@@ -188,15 +198,40 @@ def test_ill_conditioned_polynomial_has_the_digits_of_householder(degree):
     assert abs(dw.GLM(X).fit(y, 0).params - 1).max() <= householder
 
 
-@pytest.mark.parametrize("n", [80, 5000])
+@pytest.mark.parametrize("n", [80, 12_000])
 @pytest.mark.parametrize("family", FAMILIES)
 def test_iteration_cap_is_visible(family, n):
     X, y = problem(family, n)
     with pytest.warns(dw.ConvergenceWarning, match="max_iter = 1"):
-        fit = model_of(family, X).fit(y, max_iter=1)
+        fit = model_of(family, X).fit(
+            y, start=truth(family) * 1.3 if n > 80 else None, max_iter=1
+        )
     result = fit.wald_test("x1 = 0")
     assert not fit.converged and not result.converged
     assert "NOT converged" in str(fit.summary()) and "did not converge" in str(result)
+
+
+@pytest.mark.parametrize("wild", [99, 9999])
+@pytest.mark.parametrize("family", FAMILIES)
+def test_one_wild_covariate_is_never_passed_over(family, wild):
+    X, y = problem(family, outliers=0)
+    X[0, 1] = wild
+    # In these two families the row would seem to carry nearly all the information.
+    with (
+        pytest.warns(dw.DPDWarning) if family in ("gaussian", "poisson") else nullcontext()
+    ):
+        fit = model_of(family, X).fit(y)
+    rest = model_of(family, X[1:]).fit(y[1:])
+    assert_allclose(fit.params, rest.params, atol=rest.bse.min() / 2)
+    if not fit.warnings:
+        assert_allclose(fit.bse, rest.bse, rtol=0.1)
+
+
+def test_a_shoulder_of_the_objective_is_not_a_minimum():
+    vaso = dw.datasets.load("vaso")
+    with pytest.warns(dw.SeparationWarning):
+        fit = dw.glm("Y ~ np.log(Volume) + np.log(Rate)", vaso, "binomial", 1)
+    assert not fit.converged
 
 
 def test_overdispersed_counts_have_no_admissible_minimum():

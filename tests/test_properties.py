@@ -1,4 +1,4 @@
-"""What must not change the answer. The examples are drawn by Hypothesis, with a fixed seed."""
+"""What must not change the answer. Hypothesis draws the examples, with a fixed seed."""
 
 import numpy as np
 import pytest

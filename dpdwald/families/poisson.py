@@ -57,6 +57,11 @@ def check_counts(y: Array, name: str, labels: pd.Index | None, remedy: str) -> N
 _LOG_FACTORIAL = special.gammaln(np.arange(1.0, 1025))
 
 
+def _log_mean(at: Point) -> Array:
+    # A wild covariate must cost its row its weight, not make the whole objective overflow.
+    return np.minimum(at.nu, 600)
+
+
 class Poisson(Family):
     """Counts with variance mu."""
 
@@ -64,22 +69,21 @@ class Poisson(Family):
     discrete = True
 
     def log_density(self, y: Array, at: Point) -> Array:
-        if np.max(y) < len(_LOG_FACTORIAL):  # too small for the terms to cancel
-            return (
-                y * at.nu
-                - np.exp(at.nu)
-                - _LOG_FACTORIAL.take(np.asarray(y, np.intp), mode="clip")
-            )
-        return log_poisson(y, np.exp(at.nu))
+        nu = _log_mean(at)
+        if np.max(y) >= len(_LOG_FACTORIAL):  # the terms below would cancel
+            return log_poisson(y, np.exp(nu))
+        return (
+            y * nu - np.exp(nu) - _LOG_FACTORIAL.take(np.asarray(y, np.intp), mode="clip")
+        )
 
     def derivatives(self, y: Array, at: Point) -> Derivatives:
-        minus_mu = -np.exp(at.nu)
+        minus_mu = -np.exp(_log_mean(at))
         return Derivatives([y + minus_mu], [[minus_mu]])
 
     def moments(self, at: Point, a: float) -> Moments:
         if a == 0:
             return Moments(1.0, [0.0], [[np.exp(at.nu)]], [[0.0]])
-        return _tilted(at.nu, a)
+        return _tilted(_log_mean(at), a)
 
     def law(self, at: Point) -> tuple[Any, dict[str, Any]]:
         return stats.poisson, {"mu": np.exp(at.nu)}
@@ -88,7 +92,7 @@ class Poisson(Family):
         return mu
 
     def mode(self, at: Point) -> Array:
-        return np.floor(np.exp(at.nu))
+        return np.floor(np.exp(_log_mean(at)))
 
     def sample(self, at: Point, rng: np.random.Generator) -> Array:
         # Beyond this mean the normal limit is more accurate than NumPy's sampler.

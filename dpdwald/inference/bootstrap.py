@@ -98,9 +98,8 @@ def restricted_estimate(
     found = find_minima(Search(tau, restriction=restriction), model, y, start)[0, 0]
     if found.status not in (Status.MINIMUM, Status.LIMIT, Status.DRIFT, Status.HELD):
         raise UndefinedError(
-            f"No fit was found under the null hypothesis {null.text}, so there is "
-            "nothing to "
-            "simulate from. Check that the null is possible, or use method='chi2'."
+            f"No fit was found under the null hypothesis {null.text}, so there is nothing "
+            "to simulate from. Check that the null is possible, or use method='chi2'."
         )
     return found.z
 
@@ -110,8 +109,8 @@ def one_row_each(model: Model) -> Model:
     if model.lazy or model.nobs > MAX_ROWS:
         raise ValueError(
             f"Simulation needs the design in memory, with at most {MAX_ROWS:,} "
-            "observations. "
-            "At this size the chi-square test is accurate: use method='chi2'."
+            "observations. At this size the chi-square test is accurate: use "
+            "method='chi2'."
         )
     if model.freq_weights is None:
         return model
@@ -179,7 +178,6 @@ def critical_values(
     if np.isnan(critical).any():
         raise UndefinedError(
             f"{failed} simulated fits failed, too many for an interval. Lower tau or "
-            "simplify "
-            "the model."
+            "simplify the model."
         )
     return critical

@@ -258,8 +258,7 @@ def bind(hypothesis: Any, chart: Chart, ncoef: int, theta: Array, scale: Array) 
         hypothesis = Linear(hypothesis)
     if not isinstance(hypothesis, Simple | Linear | Nonlinear):
         raise ValueError(
-            "A hypothesis is a string such as 'x = 0', a matrix, or dw.Simple, "
-            "dw.Linear or "
-            f"dw.Nonlinear; got {type(hypothesis).__name__}."
+            "A hypothesis is a string such as 'x = 0', a matrix, or dw.Simple, dw.Linear "
+            f"or dw.Nonlinear; got {type(hypothesis).__name__}."
         )
     return hypothesis._bind(chart, ncoef, theta, scale)

@@ -78,7 +78,7 @@ def small_sample_note(model: Model, tau: float, df: int, method: str) -> tuple[s
         return ()
     return (
         f"With n = {n:.0f}, k = {k} and tau = {tau:g} the "
-        f"{'chi-square' if method == 'chi2' else 'F'} p-values are unreliable: they "
-        "tend to be too "
+        f"{'chi-square' if method == 'chi2' else 'F'} p-values are unreliable: they tend "
+        "to be too "
         'small. Use wald_test(..., method="bootstrap").',
     )

@@ -103,10 +103,9 @@ class PowerAnalysis:
         if view.s > 1e-8:
             warn(
                 DPDWarning(
-                    f"theta0 does not satisfy the null hypothesis {view.null.text}, so "
-                    "the result "
-                    "is for a null moved to pass through theta0. For the power at an "
-                    "alternative, use power()."
+                    f"theta0 does not satisfy the null hypothesis {view.null.text}, so the "
+                    "result is for a null moved to pass through theta0. For the power at "
+                    "an alternative, use power()."
                 )
             )
         return view
@@ -141,9 +140,8 @@ class PowerAnalysis:
         rounding = 1e-14 * abs(view.slopes[0]) @ abs(view.theta)
         if (abs(view.h) <= rounding).all():
             raise ValueError(
-                f"theta satisfies the null hypothesis {view.null.text}, so the power "
-                "stays at "
-                "alpha for every n. Give a theta with the effect you want to detect."
+                f"theta satisfies the null hypothesis {view.null.text}, so the power stays "
+                "at alpha for every n. Give a theta with the effect you want to detect."
             )
         return view
 

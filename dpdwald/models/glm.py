@@ -153,8 +153,7 @@ def _check_dispersion(dispersion: Any, family: Family) -> float | None:
     if not family.has_dispersion:
         raise ValueError(
             f"The {family.name} family has no dispersion, but dispersion={dispersion!r} "
-            "was "
-            "given. For extra spread use cov_type='sandwich', or negative_binomial."
+            "was given. For extra spread use cov_type='sandwich', or negative_binomial."
         )
     if as_number(dispersion, "dispersion") <= 0:
         raise ValueError(

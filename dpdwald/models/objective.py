@@ -84,6 +84,17 @@ class Sums:
         self.psi = packed[:, 3 + p + p * p :].reshape(-1, p, p)
 
 
+def _damping(information: Any, typical: Array) -> Any:
+    """Factors that keep rows with no weight, but a wild mean, from swamping Psi."""
+    if (
+        np.shape(information) != typical.shape
+        or information.max() < 1e4 * information.min()
+    ):
+        return 1.0
+    ceiling = 100 * np.max(information * typical, axis=1, keepdims=True)
+    return np.where((information > ceiling) & (ceiling > 0), ceiling / information, 1.0)
+
+
 def _sums(z: Array, tau: float, part: Model, y: Array, psi: bool = True) -> Array:
     rows, w = part.at(z), part.weights()
     log_f = rows.log_density(y)
@@ -94,7 +105,7 @@ def _sums(z: Array, tau: float, part: Model, y: Array, psi: bool = True) -> Arra
     def weigh(entry: Any) -> Any:
         return entry if w is None else w * entry
 
-    q = len(u)
+    q, typical = len(u), power >= mass * np.exp(-5.4 * tau)
     gradient = [weigh(xi[i] - power * u[i]) for i in range(q)]
     hessian = _symmetric(
         lambda i, j: weigh(slope[i][j] - power * (tau * u[i] * u[j] + du[i][j])), q
@@ -102,12 +113,13 @@ def _sums(z: Array, tau: float, part: Model, y: Array, psi: bool = True) -> Arra
     packed = [
         _row_sum(_terms(log_f, power, mass, tau), w, rows.shape),
         _row_sum(mass, w, rows.shape),
-        part.count(power >= mass * np.exp(-5.4 * tau)),
+        part.count(typical),
         rows.total(gradient),
         rows.total_matrix(hessian, gradient),
     ]
     if psi:
-        packed.append(rows.total_matrix(_symmetric(lambda i, j: weigh(outer[i][j]), q)))
+        factor = weigh(_damping(outer[0][0], typical))
+        packed.append(rows.total_matrix(_symmetric(lambda i, j: factor * outer[i][j], q)))
     return np.concatenate([entry.reshape(len(z), -1) for entry in packed], axis=1)
 
 

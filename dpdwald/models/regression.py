@@ -98,7 +98,8 @@ def _exact_rows(model: Specification, z: Array, y: Array) -> Array:
 
 
 def _open_gram(z: Array, variance: Array, part: Specification, _: Any) -> Array:
-    undecided = (part.at(z).variance() > variance[:, None]) * 1.0
+    # Near certainty, the chance of any response but the likeliest is about the variance.
+    undecided = (-np.expm1(part.at(z).log_peak()) > variance[:, None]) * 1.0
     weights = part.weights(0)
     return part.design.gram(undecided if weights is None else undecided * (weights > 0))
 

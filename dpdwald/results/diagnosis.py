@@ -1,7 +1,7 @@
 # Generated from nbs/appendix/diagnosis.ipynb. Edit the notebook.
 """From the solver's verdict to a warning that names the cause and the remedy."""
 
-__all__ = ["Diagnosis"]
+__all__ = ["flatness", "Diagnosis"]
 
 from dataclasses import dataclass
 
@@ -39,9 +39,18 @@ def _ties(objective: Objective, least: float) -> str:
         return ""
     return (
         f" There are heavy ties: {tied.max():.0f} of {objective.counted:.0f} responses "
-        "equal "
-        f"{common[tied.argmax(), 0]:.10g}, which a continuous family does not expect. "
-        "Consider a family for counts, or tau=0."
+        f"equal {common[tied.argmax(), 0]:.10g}, which a continuous family does not "
+        "expect. Consider a family for counts, or tau=0."
+    )
+
+
+def flatness(curvature: float) -> str:
+    """Why the model's standard errors are too small, if H is this flat at the estimate."""
+    return (
+        f"In one direction the objective has only {curvature:.0%} of the curvature that "
+        "the model expects, as when rows that lost their weight have extreme covariates. "
+        "Some standard errors are too small: use cov_type='sandwich' or "
+        "design_weights='robust'."
     )
 
 
@@ -60,6 +69,7 @@ class Diagnosis:
     found: Minima  # (S,)
     labels: pd.Index | None
     max_iter: int
+    weights: Array  # the robustness weights
 
     def __post_init__(self) -> None:
         self.model, self.tau = self.objective.model, self.objective.tau
@@ -69,9 +79,8 @@ class Diagnosis:
         z, y = self.found.z[:1], self.objective.y
         count = self.model.add_up(lambda part, y: part.count(part.fits_exactly(z, y)), y)[0]
         text = (
-            f"Exact fit: {count:.0f} of {self.objective.counted:.0f} observations lie "
-            "on the "
-            "fit without error, so the dispersion is 0 and there is no noise to test "
+            f"Exact fit: {count:.0f} of {self.objective.counted:.0f} observations lie on "
+            "the fit without error, so the dispersion is 0 and there is no noise to test "
             "against."
         )
         if count < self.objective.counted and not self.model.lazy:
@@ -82,9 +91,9 @@ class Diagnosis:
     def drift(self) -> DPDWarning:
         if not self.separated.any():
             return ConvergenceWarning(
-                "The fit did not converge: the objective levels off as the parameters "
-                "run to "
-                "infinity or to the edge of their range. Simplify the model, or lower tau."
+                "The fit did not converge: the objective levels off as the parameters run "
+                "to infinity or to the edge of their range. Simplify the model, or lower "
+                "tau."
             )
         terms = listing(np.array(self.model.names)[self.separated], 12)
         in_data = self.separated
@@ -92,26 +101,51 @@ class Diagnosis:
             classical = find_minima(Search(0), self.model, self.objective.y)[0]
             in_data = _separated(Objective(self.model, self.objective.y, 0), classical)
         cause = (
-            "The cause is in the data, not tau: even maximum likelihood has none. "
-            "Remove or "
-            "merge those terms or levels."
+            "The cause is in the data, not tau: even maximum likelihood has none. Remove "
+            "or merge those terms or levels."
             if in_data.any()
-            else f"The cause is tau = {self.tau:g}: the data overlap only in rows that lose "
-            "their weight, and the fit at tau = 0 is finite. Use a smaller tau."
+            else f"The cause is tau = {self.tau:g}: the data overlap only in rows that "
+            "lose their weight, and the fit at tau = 0 is finite. Use a smaller tau."
         )
         return SeparationWarning(
             "Separation: some rows are predicted perfectly, so there is no finite "
-            "estimate for "
-            f"{terms}. {cause}"
+            f"estimate for {terms}. {cause}"
         )
+
+    def near_separation(self) -> list[DPDWarning]:
+        """A finite estimate, when the rows that lost their weight all but held it there."""
+        if not self.model.discrete or self.tau == 0 or self.model.lazy:
+            return []
+        lost = self.weights < 0.001**self.tau
+        overlap = self.model.count((self.weights < 1 - 1e-9) & ~lost)
+        lower = (self.found.status == Status.DRIFT) & (
+            self.found.value < self.found.value[0]
+        )
+        if lower.any():
+            terms = _separated(self.objective, self.found[lower])
+            state = "the objective is lower still at infinity, where they are separated"
+        elif self.model.count(lost) and overlap <= self.model.ncoef + 1:
+            classical = find_minima(Search(0), self.model, self.objective.y).z[0, 0]
+            robust, plain = self.model.chart.theta(np.array([self.found.z[0], classical]))
+            terms = abs(robust) > 3 * abs(plain)
+            rows = name_rows(lost, self.labels)
+            state = f"without {rows}, which lost all weight, they are almost separated"
+        else:
+            return []
+        text = (
+            f"Near separation: the data barely overlap, and {state}. The estimates of "
+            f"{listing(np.array(self.model.names)[terms], 12)} are unstable, and their "
+            f"Wald tests have little power. The cause is tau = {self.tau:g}. Use a smaller "
+            "tau."
+        )
+        return [SeparationWarning(text)] * bool(terms.any())
 
     def inadmissible(self) -> DPDWarning:
         return ConvergenceWarning(
             f"No admissible minimum: the best has only {self.found.share[0]:.0%} of the "
-            "rows "
-            "inside their fitted central 99.9%, short of the majority needed. The "
-            "model does "
-            "not describe these data, and its standard errors are not to be trusted. "
+            "rows inside their fitted central 99.9%, short of the majority needed. The "
+            "model does not describe these data, and its standard errors are not to be "
+            "trusted. "
             + (
                 "Counts may be overdispersed: try family='negative_binomial'."
                 if self.model.discrete and not self.model.chart.positive.any()
@@ -126,8 +160,7 @@ class Diagnosis:
         )
         return ConvergenceWarning(
             f"No admissible minimum, so the fit did not converge: at tau = {self.tau:g} "
-            "the "
-            f"dispersion collapses towards 0 around some of the rows. {held}Lower tau, "
+            f"the dispersion collapses towards 0 around some of the rows. {held}Lower tau, "
             "or use "
             "fewer terms." + _ties(self.objective, 0.15)
         )
@@ -162,10 +195,10 @@ class Diagnosis:
             return [ConvergenceWarning(text)]
         if status == Status.STALLED:
             text = (
-                "The fit did not converge: no step lowers the objective, yet this is "
-                "not an "
-                "interior minimum. A mean may be at the edge of the link's domain (try the "
-                "default link), or some terms rest only on rows that lost all their weight."
+                "The fit did not converge: no step lowers the objective, yet this is not "
+                "an interior minimum. A mean may be at the edge of the link's domain (try "
+                "the default link), or some terms rest only on rows that lost all their "
+                "weight."
             )
             return [ConvergenceWarning(text)]
         found = [] if self.found.admissible[0] else [self.inadmissible()]
@@ -173,4 +206,13 @@ class Diagnosis:
             found.append(DPDWarning(self.model.limit(self.found.z[:1])[1]))
         elif not found and self.tau > 0 and (ties := _ties(self.objective, 0.35)):
             found.append(DPDWarning("The dispersion may be too small." + ties))
-        return found
+        unfinished = np.isin(self.found.status, [Status.CAPPED, Status.STALLED])
+        lower = self.found.value < self.found.value[0] - 1e-6 * abs(self.found.value[0])
+        if (unfinished & lower & (self.found.share > 0.75)).any():
+            text = (
+                "The estimate may be the wrong minimum: another descent reached a lower "
+                "objective but did not converge. Look for extreme covariates, and try "
+                "design_weights='robust' or a larger max_iter."
+            )
+            found.append(ConvergenceWarning(text))
+        return found + self.near_separation()

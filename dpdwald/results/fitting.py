@@ -30,7 +30,7 @@ from ..solver.contest import Search
 from ..solver.minima import Minima
 from ..solver.newton import Status
 from ..solver.search import find_minima
-from .diagnosis import Diagnosis
+from .diagnosis import Diagnosis, flatness
 from .fit import Fit
 from .state import Source
 
@@ -96,13 +96,12 @@ def _refuse_invalid(model: Model, y: Array, tau: float, local: bool) -> ValueErr
     if largest > 1e140:
         return ValueError(
             f"The objective overflows at tau = {tau:g}: a response is as large as "
-            f"{largest:g}. "
-            "Rescale the response or, if that value is an outlier, use tau > 0."
+            f"{largest:g}. Rescale the response or, if that value is an outlier, use tau > "
+            "0."
         )
     return ValueError(
-        "No starting value gives a finite objective for this model "
-        f"({model.describe()}) at "
-        f"tau = {tau:g}. Give start=, use the default link, or lower tau."
+        f"No starting value gives a finite objective for this model ({model.describe()}) "
+        f"at tau = {tau:g}. Give start=, use the default link, or lower tau."
     )
 
 
@@ -134,8 +133,7 @@ def _covariance_root(
         if not (ratio > 1e-6).all():
             raise UndefinedError(
                 f"The {rule.cov_type} covariance is singular, because some coefficient "
-                "rests "
-                "on one row or cluster or the fit is not at a minimum. Use "
+                "rests on one row or cluster or the fit is not at a minimum. Use "
                 "cov_type='model'."
             )
     return root / np.sqrt(model.nobs)
@@ -164,8 +162,10 @@ def _assemble(
         raise _refuse_invalid(model, y, tau, rule.local)
     found.value = objective.unshifted(found.value)
 
-    diagnosis = Diagnosis(objective, found, labels, rule.max_iter)
-    problems, exact = diagnosis.warnings(), found.status[0] == Status.EXACT
+    exact = found.status[0] == Status.EXACT
+    rows = model.collect(partial(_fitted_rows, found.z[:1], tau, exact), y)
+    diagnosis = Diagnosis(objective, found, labels, rule.max_iter, rows[1])
+    problems = diagnosis.warnings()
     clusters = 0 if codes is None else _count_clusters(codes, model)
     root, undefined = None, ""
     if exact:
@@ -179,6 +179,8 @@ def _assemble(
             else:
                 undefined = diagnosis.divergence() or str(error)
                 problems.append(DPDWarning(f"There are no standard errors. {undefined}"))
+        if not problems and tau and rule.cov_type == "model" and found.curvature[0] < 0.02:
+            problems.append(DPDWarning(flatness(found.curvature[0])))
         problems += map(DPDWarning, model.caveats(model.chart.theta(found.z[0]), tau))
     return Fit(
         model=kept,
@@ -194,7 +196,7 @@ def _assemble(
         _separated=diagnosis.separated,
         _codes=codes,
         _clusters=clusters,
-        _rows=model.collect(partial(_fitted_rows, found.z[:1], tau, exact), y),
+        _rows=rows,
     )
 
 

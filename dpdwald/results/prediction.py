@@ -100,8 +100,8 @@ def predict(
     if (bad := np.isnan(table).sum(axis=0) > 0).any():
         raise ValueError(
             "The predicted mean overflows or is outside the family's range in "
-            f"{name_rows(bad, labels)}: "
-            "they are too far from the data for this link. Leave them out."
+            f"{name_rows(bad, labels)}: they are too far from the data for this link. "
+            "Leave them out."
         )
     if interval is None:
         return pd.Series(table[0], labels, name="fitted")

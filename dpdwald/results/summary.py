@@ -99,12 +99,12 @@ def _heading(fit: Estimates) -> list[str]:
     model, source = fit.model, fit._source
     chosen = " (chosen from the data)" * isinstance(fit._rule.tau, str)
     facts = [f"tau = {fit.tau:g}{chosen}", f"n = {fit.nobs:,}"]
+    facts.append("converged" if fit.converged else "NOT converged")
     if len(model.names) > model.ncoef:
         facts.append(f"dispersion = {fit.dispersion:.4g}")
     elif fit.dispersion not in (None, 1):
         facts.append(f"dispersion = {fit.dispersion:.4g} (given)")
     facts.append(f"objective = {fit.objective:.6g}")
-    facts.append("converged" if fit.converged else "NOT converged")
     lines = [f"Minimum DPD fit of {source.formula or source.response}: {model.describe()}"]
     lines += [", ".join(facts), *source.notes]
     if fit.cov_type != "model":

@@ -35,6 +35,7 @@ from ..base.checks import Array, check_choice, check_count, listing
 from ..base.errors import DPDWarning, UndefinedError, warn
 from ..inference.asymptotics import Asymptotics
 from ..inference.hypotheses import Null, bind
+from .diagnosis import flatness
 from .state import Estimates
 
 METHODS = ("chi2", "f", "bootstrap")
@@ -171,9 +172,8 @@ def _calibrate(
     notes = result.notes
     if unfilled := int(np.isnan(scores).sum()):
         text = (
-            f"Most simulated fits failed, and {unfilled} draws count against rejection, "
-            "so the "
-            "p-value is only an upper bound. Lower tau or simplify the model."
+            f"Most simulated fits failed, and {unfilled} draws count against rejection, so "
+            "the p-value is only an upper bound. Lower tau or simplify the model."
         )
         warn(DPDWarning(text))
         notes += (text,)
@@ -234,7 +234,14 @@ def reliability_notes(fit: Estimates, df: int, method: str) -> tuple[str, ...]:
             'method="f" helps.'
         )
         return (few,) * (fit._clusters < 30 and method == "chi2")
-    chosen = 'Tau was chosen from the data, which only method="bootstrap" allows for.'
-    return small_sample_note(fit.model, fit.tau, df, method) + (chosen,) * isinstance(
-        fit._rule.tau, str
+    notes, curvature = (
+        small_sample_note(fit.model, fit.tau, df, method),
+        fit._found.curvature[0],
     )
+    if isinstance(fit._rule.tau, str):
+        notes += (
+            'Tau was chosen from the data, which only method="bootstrap" allows for.',
+        )
+    if fit.tau and fit.cov_type == "model" and curvature < 0.25 and not fit.warnings:
+        notes += (flatness(curvature),)
+    return notes

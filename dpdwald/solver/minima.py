@@ -108,4 +108,5 @@ def judge(objective: Objective, ends: Descents, known: Array | None = None) -> M
     rank[status == Status.EXACT] = -3
     value = np.where(status == Status.EXACT, -np.inf, ends.value)
     order = np.lexsort((value, rank))
-    return pick(Minima(ends.z, value, ends.typical, status, share, admissible), order)
+    ranked = Minima(ends.z, value, ends.typical, ends.curvature, status, share, admissible)
+    return pick(ranked, order)

@@ -84,9 +84,12 @@ class Proposal:
     step: Array
     length: Array  # of its longest component
     decrement: Array
-    convex: Array
+    curvature: Array  # the least eigenvalue
     metric: Array
     whitener: Array
+
+    def __post_init__(self) -> None:
+        self.convex = self.curvature > 1e-11
 
 
 def _propose(
@@ -107,7 +110,7 @@ def _propose(
     size = np.minimum(np.maximum(size, 0.3 * (values < -1e-6)), radius[:, None])
     step = _apply(W, _apply(vectors, np.copysign(size, -slope)))
     decrement += 1e-3 * (values[:, 0] < -1e-6)  # there is always more to gain on a ridge
-    return Proposal(step, size.max(axis=1), decrement, values[:, 0] > 1e-11, metric, W)
+    return Proposal(step, size.max(axis=1), decrement, values[:, 0], metric, W)
 
 
 class Status:  # plain integers, which NumPy compares much faster than an Enum's members
@@ -129,6 +132,7 @@ class Descents:
     z: Array
     value: Array
     typical: Array  # the share of rows with an ordinary density
+    curvature: Array  # the least curvature of H, as a share of what Psi expects
     status: Array
 
     def __getitem__(self, index: Any) -> Self:
@@ -184,9 +188,8 @@ def descend(
     model, n, p = objective.model, objective.counted, start.shape[1]
     z, here = _begin(objective, start, owner, restriction)
     live = np.flatnonzero(np.isfinite(here.value) & (here.mass > 0))
-    end = Descents(
-        z, here.value.copy(), here.typical.copy(), np.full(len(z), Status.INVALID)
-    )
+    status = np.full(len(z), Status.INVALID)
+    end = Descents(z, here.value.copy(), here.typical.copy(), np.ones(len(z)), status)
 
     z, here, first_mass = z[live], Sums(here.packed[live], p), here.mass[live]
     radius = np.full(len(live), 1.0 if objective.tau else 1e100)
@@ -199,7 +202,7 @@ def descend(
             trial = _project(restriction, trial, new.whitener, model.chart.positive)
 
         run = (run + 1) * _creeping(step, last, new.metric)
-        near = new.convex & (n * decrement < 1e-3)
+        near = new.convex & (n * np.maximum(decrement, length**2) < 1e-3)
         arrived = _arrived(decrement, previous, n) & (run == 0) & (iteration > 0)
         arrived |= near & (decrement >= previous) & (n * previous < 1e-3)  # rounding error
         arrived &= new.convex & np.isfinite(trial).all(axis=1)
@@ -217,7 +220,7 @@ def descend(
             gain = arrived * decrement * here.mass * (1 + objective.tau) / 2
             end.z[live] = np.where(arrived[:, None], trial, z)
             end.value[live], end.typical[live] = here.value - gain, here.typical
-            end.status[live] = status
+            end.curvature[live], end.status[live] = new.curvature, status
             if not going.any():
                 break
             live, z, trial, step = live[going], z[going], trial[going], step[going]
