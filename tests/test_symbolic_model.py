@@ -125,6 +125,21 @@ def test_everything_after_the_fit_matches_too(family):
         close(*(ask(dw.WaldTest(model, null, 0.4)) for model in (ours, theirs)), 1e-6)
 
 
+@pytest.mark.parametrize(
+    "name, formula, tau",
+    [
+        ("starsCYG", "`log.light` ~ `log.Te`", 0.5),
+        ("telef", "Calls ~ Year", 0.25),
+    ],
+)
+def test_the_lowest_of_several_minima_is_found(name, formula, tau):
+    data = dw.datasets.load(name)
+    reference = dw.glm(formula, data, tau=tau)
+    covariates = {x: reference.model.X[:, 1]}
+    model = dw.SymbolicModel(TWINS["gaussian"][0], y, [a, b, phi], covariates)
+    close(model.fit(data[formula.split()[0].strip("`")], tau).theta, reference.theta, 1e-6)
+
+
 def test_weights_and_the_choice_of_tau_match():
     ours, theirs, _, data = twins("poisson")
     weights = {"freq_weights": np.arange(60) % 3, "design_weights": 1 / (1 + X)}
@@ -181,10 +196,12 @@ def test_distribution_matches_scipy(name):
     for probability in (1e-7, 0.013, 0.5, 0.9, 1 - 1e-7):
         point = reference.ppf(probability)
         expected = reference.cdf(point), reference.sf(point)
+        if name == "million":  # SciPy's own far tail has only five digits there
+            expected = expected[0], reference.pmf(point + np.arange(1, 20_000)).sum()
         close(
             np.ravel(rows.tails(np.array(point))),
             expected,
-            1e-4 if name in ("kinked", "million") else 1e-6,
+            1e-6,
         )
     spread = reference.ppf(0.9) - reference.ppf(0.1)
     for probability in (0.013, 0.4, 0.99):

@@ -191,6 +191,8 @@ def trimmed_starts(problem: Likelihood, tau: float, effort: float) -> Array:
     for share in (0.75, 0.55):
         top = climb(problem, problem.best(guesses, share, keep), 30, share)
         found.append(climb(problem, top, 10, share, slack=3))
+    if tau > 0.5:  # H may then prefer a tight fit to a bare majority
+        found.append(top)
     return _without_repeats(problem, np.concatenate(found, axis=1))
 
 
