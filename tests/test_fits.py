@@ -15,7 +15,6 @@ from tests.problems import FAMILIES, design, model_of, problem, truth
 CASES = json.loads((Path(__file__).parent / "data/fits.json").read_text(encoding="utf-8"))
 
 
-@pytest.mark.filterwarnings("ignore::dpdwald.DPDWarning")
 @pytest.mark.parametrize("case", CASES, ids=lambda c: f"{c['data']}-{c['tau']}")
 def test_reference_fit(case):
     data = dw.datasets.load(case["data"])

@@ -1,7 +1,6 @@
 """Hard data and bad input through arrays. `test_frames.py` does the same for frames."""
 
 import pickle
-from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -211,19 +210,17 @@ def test_iteration_cap_is_visible(family, n):
     assert "NOT converged" in str(fit.summary()) and "did not converge" in str(result)
 
 
+@pytest.mark.filterwarnings("ignore::dpdwald.DPDWarning")
 @pytest.mark.parametrize("wild", [99, 9999])
 @pytest.mark.parametrize("family", FAMILIES)
 def test_one_wild_covariate_is_never_passed_over(family, wild):
     X, y = problem(family, outliers=0)
     X[0, 1] = wild
-    # In these two families the row would seem to carry nearly all the information.
-    with (
-        pytest.warns(dw.DPDWarning) if family in ("gaussian", "poisson") else nullcontext()
-    ):
-        fit = model_of(family, X).fit(y)
-    rest = model_of(family, X[1:]).fit(y[1:])
+    fit, rest = model_of(family, X).fit(y), model_of(family, X[1:]).fit(y[1:])
     assert_allclose(fit.params, rest.params, atol=rest.bse.min() / 2)
-    if not fit.warnings:
+    if family in ("gaussian", "poisson"):  # the row seems to carry all the information
+        assert "standard errors" in " ".join(str(fit.summary()).split())
+    else:
         assert_allclose(fit.bse, rest.bse, rtol=0.1)
 
 

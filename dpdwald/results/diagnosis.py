@@ -47,7 +47,7 @@ def _ties(objective: Objective, least: float) -> str:
 def flatness(curvature: float) -> str:
     """Why the model's standard errors are too small, if H is this flat at the estimate."""
     return (
-        f"In one direction the objective has only {curvature:.0%} of the curvature that "
+        f"In one direction the objective has only {curvature:.1%} of the curvature that "
         "the model expects, as when rows that lost their weight have extreme covariates. "
         "Some standard errors are too small: use cov_type='sandwich' or "
         "design_weights='robust'."
@@ -124,7 +124,7 @@ class Diagnosis:
         if lower.any():
             terms = _separated(self.objective, self.found[lower])
             state = "the objective is lower still at infinity, where they are separated"
-        elif self.model.count(lost) and overlap <= self.model.ncoef + 1:
+        elif self.model.count(lost) and overlap <= self.model.ncoef:
             classical = find_minima(Search(0), self.model, self.objective.y).z[0, 0]
             robust, plain = self.model.chart.theta(np.array([self.found.z[0], classical]))
             terms = abs(robust) > 3 * abs(plain)

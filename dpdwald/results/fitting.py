@@ -179,7 +179,7 @@ def _assemble(
             else:
                 undefined = diagnosis.divergence() or str(error)
                 problems.append(DPDWarning(f"There are no standard errors. {undefined}"))
-        if not problems and tau and rule.cov_type == "model" and found.curvature[0] < 0.02:
+        if not problems and tau and rule.cov_type == "model" and found.curvature[0] < 1e-4:
             problems.append(DPDWarning(flatness(found.curvature[0])))
         problems += map(DPDWarning, model.caveats(model.chart.theta(found.z[0]), tau))
     return Fit(
