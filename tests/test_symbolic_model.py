@@ -284,6 +284,8 @@ def test_cauchy_has_a_fit_but_no_variance():
     fit = dw.SymbolicModel(student(sp.S.One), y, [a, s]).fit(data, tau=0)
     close(fit.theta, stats.cauchy.fit(data), 1e-4)
     close(fit.fittedvalues, fit.theta[0], 1e-8)
+    band = fit.predict({}, interval="prediction").iloc[0]
+    close(band[["lower", "upper"]], stats.cauchy(*fit.theta).interval(0.95), 0.01)
     with pytest.raises(dw.UndefinedError, match="too heavy"):
         fit.residuals("pearson")
 
@@ -359,6 +361,8 @@ def test_degenerate_fits_say_so():
     with pytest.warns(dw.DPDWarning) as caught:
         twins("gaussian")[0].fit(1 + 2 * X)
     assert any("exact fit" in str(warning.message) for warning in caught)
+    with pytest.raises(dw.UndefinedError, match="exact fit"):
+        twins("gaussian")[0].fit(np.ones(60))
     logistic = dw.SymbolicModel(binomial(P), n, [a, b], {x: X, m: 1}, (0, m))
     with pytest.warns(dw.SeparationWarning):
         assert not logistic.fit(X > 1).converged

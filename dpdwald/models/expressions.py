@@ -1,5 +1,5 @@
 # Generated from nbs/appendix/expressions.ipynb. Edit the notebook.
-"""Rewriting a log-density so that it survives floating point, and compiling it with its derivatives."""
+"""Making a log-density safe for floating point, and compiling its derivatives."""
 
 __all__ = ["stabilise", "compiled", "LogDensity", "log_density"]
 
@@ -67,7 +67,7 @@ def _log(product: sp.Expr) -> sp.Expr:
     total, rest = sp.S.Zero, sp.S.One
     for factor in sp.Mul.make_args(product):
         base, power = factor.as_base_exp()
-        if factor.is_number and factor.is_positive:
+        if factor.is_Number and factor.is_positive:
             total += sp.log(factor.evalf(20))
         elif isinstance(base, sp.gamma):
             total += power * sp.loggamma(base.args[0])

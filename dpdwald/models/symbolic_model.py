@@ -186,6 +186,12 @@ def _unbounded_at(model: _Declared, z: Array, tau: float, end: Array, inward: in
     return bool((nearer > near + 0.5).any())
 
 
+_EXACT = (
+    "This is an exact fit: the density is no wider than the rounding error of the "
+    "response, so there is no noise to test against."
+)
+
+
 def _is_a_spike(model: _Declared, z: Array) -> bool:
     """Whether most rows are no wider than the rounding error of their responses."""
     rows = model.at(z[None])
@@ -220,10 +226,7 @@ class _Checked(_Declared):
     def check_tilt(self, theta: Array, tau: float) -> None:
         z = self.chart.z(theta)
         if _is_a_spike(self._few(), z):
-            raise UndefinedError(
-                "This is an exact fit: the density is no wider than the rounding error of "
-                "the response, so there is no noise to test against."
-            )
+            raise UndefinedError(_EXACT)
         if words := _verdict(self, z)[1]:
             raise UndefinedError(words)
         if tau == 0 or _integrable(self, z[None], 2 * tau)[0]:
@@ -277,6 +280,8 @@ class _Checked(_Declared):
         (D, S, p), few = z.shape, self._few()
         usable = _integrable(few, z.reshape(-1, p), tau).reshape(D, S)
         if D == 1 and not usable.any() and (words := _verdict(self, z[0, 0])[1]):
+            if np.nanmax(problem.rows(z[0, :1], np.zeros(1, int)), initial=0) >= 100:
+                raise UndefinedError(_EXACT)
             raise UndefinedError(f"No start was found; start= may help. {words}")
         # Where f^(1 + tau) diverges, setting a shape to 1 usually cures it.
         for draw, j in np.argwhere(~usable & np.isfinite(z).all(axis=2) & (tau > 0)):
@@ -325,7 +330,7 @@ class SymbolicModel(_Checked):
     >>> y, mean = sympy.symbols("y mean", positive=True)
     >>> model = dw.SymbolicModel(-y / mean - sympy.log(mean), response=y, params=[mean])
     >>> model.fit([0.3, 0.7, 1.1, 1.6, 2.4, 3.2, 4.9, 500]).params.round(1).to_dict()
-    {'mean': 2.5}
+    {'mean': 2.4}
     """
 
     def __init__(
