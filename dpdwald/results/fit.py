@@ -208,7 +208,8 @@ class Fit(Inference):
         """The rows outside the central 1 - alpha of their fitted distributions.
 
         They are listed under the caller's labels, the most extreme first, with their
-        quantile residuals. For an exact fit they are the rows off it.
+        fitted means (as counts, for a binomial) and quantile residuals. For an exact fit
+        they are the rows off it.
 
         Examples
         --------
@@ -220,9 +221,14 @@ class Fit(Inference):
         residuals = np.asarray(self.residuals("response" if exact else "quantile"))
         rows = np.flatnonzero(self._rows[1] == 0 if exact else abs(residuals) > bound)
         rows = rows[np.argsort(-abs(residuals[rows]), kind="stable")]
-        columns = self._y[0], self._rows[0], residuals, self._rows[1]
+        columns = (
+            self._y[0, rows],
+            self._expected(rows),
+            residuals[rows],
+            self._rows[1, rows],
+        )
         return pd.DataFrame(
-            np.column_stack([np.asarray(column[rows]) for column in columns]),
+            np.column_stack([np.asarray(column) for column in columns]),
             rows if self._labels is None else self._labels[rows],
             ["response", "fitted", "residual", "weight"],
         )

@@ -165,9 +165,8 @@ def _lightest(fit: Estimates) -> list[str | Table]:
             weights <= np.partition(weights, min(low, 6) - 1)[min(low, 6) - 1]
         )
         rows = rows[np.argsort(weights[rows], kind="stable")[:6]]
-    numbers = np.column_stack(
-        [np.asarray(v[rows]) for v in (fit._y[0], fit._rows[0], weights)]
-    )
+    columns = fit._y[0, rows], fit._expected(rows), weights[rows]
+    numbers = np.column_stack([np.asarray(column) for column in columns])
     table = [["row", fit._source.response, "fitted", "weight"]]
     for label, (y, mean, weight) in zip(
         rows if fit._labels is None else fit._labels[rows], numbers, strict=True
