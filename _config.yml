@@ -33,6 +33,7 @@ sphinx:
       - sphinx_copybutton
       - sphinx_design
       - sphinx_external_toc
+      - sphinx_multitoc_numbering
       - sphinx_proof
       - sphinx_togglebutton
       - sphinxcontrib.bibtex

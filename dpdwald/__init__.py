@@ -25,10 +25,12 @@ from dpdwald.inference.influence import WaldTest
 from dpdwald.models.glm import GLM
 from dpdwald.models.protocol import Densities, Model
 from dpdwald.results.fit import Fit
+from dpdwald.results.summary import Summary
 from dpdwald.results.testing import WaldResult
 
 if TYPE_CHECKING:
     from dpdwald import plots, symbolic
+    from dpdwald.models.symbolic_model import SymbolicModel
 
 __version__ = "0.1.0"
 
@@ -50,6 +52,8 @@ __all__ = [
     "SeparationWarning",
     "Simple",
     "Simulation",
+    "Summary",
+    "SymbolicModel",
     "TauPath",
     "UndefinedError",
     "WaldResult",

@@ -29,7 +29,7 @@ def standardise(loadings: Array, right: Array) -> Array:
         unit = np.nan_to_num(loadings / size)
         lower = upper_factor(unit.transpose(0, 2, 1)).transpose(0, 2, 1)
         diagonal = lower.diagonal(axis1=1, axis2=2)
-        regular = (abs(diagonal) > 1e-15).all(axis=1)[:, None, None]
+        regular = (abs(diagonal).min(axis=1) > 1e-15)[:, None, None]
         lower = np.where(regular, lower * np.sign(diagonal)[:, None], np.eye(size.shape[1]))
         return np.where(regular, np.linalg.solve(lower, right / size), np.nan)
 

@@ -66,7 +66,7 @@ class State:
         return self._root
 
     def _expected(self, rows: Array) -> Array:
-        """Some rows' fitted means in the units of the response, so counts for a binomial."""
+        """Some rows' fitted means in the units of the response, counts for a binomial."""
         trials = getattr(self.model, "trials", None)
         return np.asarray(self._rows[0][rows] * (1 if trials is None else trials[rows]))
 
