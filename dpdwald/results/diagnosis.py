@@ -196,9 +196,9 @@ class Diagnosis:
         if status == Status.STALLED:
             text = (
                 "The fit did not converge: no step lowers the objective, yet this is not "
-                "an interior minimum. A mean may be at the edge of the link's domain (try "
-                "the default link), or some terms rest only on rows that lost all their "
-                "weight."
+                "an interior minimum. The estimate may be at the edge of the model's range "
+                "(in a GLM, try the default link), or some terms rest only on rows that "
+                "lost all their weight."
             )
             return [ConvergenceWarning(text)]
         found = [] if self.found.admissible[0] else [self.inadmissible()]
