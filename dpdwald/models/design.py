@@ -13,6 +13,7 @@ __all__ = [
     "describe_aliases",
     "check_rank",
     "Design",
+    "SparseDesign",
 ]
 
 from collections.abc import Callable, Sequence
@@ -20,6 +21,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ..base.blocks import parallel_map, row_blocks
 from ..base.checks import Array, listing
@@ -124,21 +126,24 @@ class Design:
     """The rows of X, with the basis that whitens them."""
 
     def __init__(self, X: Array, basis: Array, precise: bool = False) -> None:
-        self.X, self.basis, self.precise = X, basis, precise
+        self.X, self.basis, self.precise, self.nrows = X, basis, precise, len(X)
         self.checksums: dict[tuple[int, int], int] = {}
 
     @classmethod
     def keep(cls, X: Array, basis: Array) -> "Design":
         """Take a private copy of a small X, or the checksums of a large one."""
         n, k = X.shape
+        if k >= 32 and X.size > 2**19 and _suits_sparse(X, basis):
+            blocks = parallel_map(lambda rows: sparse.csr_array(X[rows]), row_blocks(n, k))
+            return SparseDesign(sparse.vstack(blocks, format="csr"), basis)
         if X.nbytes <= BORROW_ABOVE:
             cancels = (
                 n * k * k <= 1e7 and np.max(abs(X[:: 1 + n // 512]) @ abs(basis)) > 1e3
             )
             return cls(np.add(X, 0.0, order="C"), basis, bool(cancels))
-        design, blocks = cls(X, basis), row_blocks(n, k)
-        sums = parallel_map(lambda rows: _checksum(X[rows]), blocks)
-        design.checksums = {(b.start, b.stop): s for b, s in zip(blocks, sums, strict=True)}
+        design, cuts = cls(X, basis), row_blocks(n, k)
+        sums = parallel_map(lambda rows: _checksum(X[rows]), cuts)
+        design.checksums = {(b.start, b.stop): s for b, s in zip(cuts, sums, strict=True)}
         return design
 
     def _verify(self, rows: slice | Array) -> None:
@@ -169,7 +174,7 @@ class Design:
 
     @cached_property
     def _pairs(self) -> Array:
-        return (self.Z[:, None] * self.Z).reshape(-1, len(self.X)).T
+        return (self.Z[:, None] * self.Z).reshape(-1, self.nrows).T
 
     @cached_property
     def _plain_gram(self) -> Array:
@@ -177,7 +182,7 @@ class Design:
 
     def gram(self, weights: Array) -> Array:
         """The sum of w z z' over rows, for each row of weights: (..., n) to (..., k, k)."""
-        (k, n), batch = self.Z.shape, weights.shape[:-1]
+        k, n, batch = len(self.basis), self.nrows, weights.shape[:-1]
         if weights.shape[-1] != n:
             return weights[..., None] * self._plain_gram
         flat = weights.reshape(-1, n)
@@ -191,3 +196,38 @@ class Design:
         # A matrix times its own transpose takes half the work, but needs positive weights.
         scaled, negative = self.Z * np.sqrt(abs(weights)), weights < 0
         return scaled @ scaled.T - 2 * (part := scaled[:, negative]) @ part.T
+
+
+def _suits_sparse(X: Array, basis: Array) -> bool:
+    if np.mean(X[:: 1 + len(X) // 512] != 0) > 0.1:
+        return False
+    sizes = np.linalg.norm(np.linalg.inv(basis), axis=0)
+    return bool(np.max(sizes**2 @ basis**2) < 1e5)
+
+
+class SparseDesign(Design):
+    """A design that is mostly zeros."""
+
+    def __init__(self, stored: Any, basis: Array) -> None:
+        self.stored, self.basis, self.checksums = stored, basis, {}
+        self.nrows = stored.shape[0]
+
+    @property
+    def X(self) -> Array:  # type: ignore[override]
+        return self.stored.toarray()
+
+    def __getitem__(self, rows: slice | Array) -> Design:
+        return SparseDesign(self.stored[rows], self.basis)
+
+    @cached_property
+    def Z(self) -> Array:
+        return (self.stored @ self.basis).T
+
+    @cached_property
+    def _plain_gram(self) -> Array:
+        return self._one_gram(np.ones(self.nrows))
+
+    def _one_gram(self, weights: Array) -> Array:
+        scaled = self.stored.copy()
+        scaled.data *= weights.repeat(np.diff(scaled.indptr))
+        return self.basis.T @ ((self.stored.T @ scaled) @ self.basis)

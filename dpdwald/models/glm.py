@@ -265,7 +265,7 @@ class GLM(Regression):
         self.chart = Chart(self.names, self.chart.positive, R / np.sqrt(self.nrows))
 
     def _set_rows(self, design: Design, offset: Any, trials: Any, labels: Any) -> None:
-        n = self.nrows = len(design.X)
+        n = self.nrows = design.nrows
         self.design, self.labels = design, labels
         self.offset = None if offset is None else as_column(offset, "offset", n, labels)
         self.trials = _check_trials(trials, self.family, n, labels)
