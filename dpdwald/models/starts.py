@@ -102,10 +102,12 @@ def least_deviations(problem: Linearised, guess: Array) -> Array:
 def elemental(problem: Linearised, base: Array, count: int) -> Array:
     """Move `base`, (D, 1, k), to pass through each of `count` random sets of k rows."""
     k, n = problem.Z.shape
-    keys = np.random.default_rng(0).standard_exponential((count, n))
-    if problem.weights is not None:
-        keys /= problem.weights
-    rows = np.argpartition(keys, min(k, n - 1), axis=1)[:, :k]
+    rng, passed = np.random.default_rng(0), problem.prior.cumsum()
+    if n > 10 * k * k:  # a row is seldom drawn twice, and that only wastes a draw
+        rows = np.searchsorted(passed, passed[-1] * rng.random((count, k)))
+    else:
+        keys = rng.standard_exponential((count, n)) / problem.prior
+        rows = np.argpartition(keys, min(k, n - 1), axis=1)[:, :k]
     chosen = problem.Z.T[rows]
     across = chosen.transpose(0, 2, 1)
     moves = _solve(across @ chosen, across) @ problem.residuals(base)[:, 0].T[rows]
