@@ -2,7 +2,9 @@
 
 import cloudpickle
 import dask.array as da
+import dask.dataframe as dd
 import numpy as np
+import pandas as pd
 import pytest
 from dask.distributed import Client, LocalCluster
 from joblib import parallel_config
@@ -117,6 +119,19 @@ def test_dask_fit_does_everyday_work(cluster):
     assert_allclose(table.compute(), expected.predict(X, interval="confidence"))
     with pytest.raises(ValueError, match="in memory"):
         fit.wald_test("x1 = 0", "bootstrap")
+
+
+def test_dask_fit_from_parquet(cluster, tmp_path):
+    X, y = problem("poisson", 6000)
+    frame = pd.DataFrame(X, columns=["one", "a", "b"]).assign(
+        y=y.astype(int), unused="text"
+    )
+    dd.from_pandas(frame, npartitions=12).to_parquet(tmp_path)
+    table, kept = dd.read_parquet(tmp_path).query("a < 1"), frame.query("a < 1")
+    fit, expected = (
+        dw.GLM(t[["one", "a", "b"]], "poisson").fit(t["y"]) for t in (table, kept)
+    )
+    pd.testing.assert_frame_equal(fit.tidy(), expected.tidy(), rtol=1e-6)
 
 
 def test_dask_never_gathers_the_design(cluster):

@@ -27,7 +27,13 @@ _COLUMNS = ("offset", "trials", "freq_weights", "design_weights")
 def _sized(value: Any) -> da.Array:
     """A Dask array whose chunks have known lengths."""
     if hasattr(value, "to_dask_array"):
-        return value.to_dask_array(lengths=True)
+        # Dask may merge a frame's partitions as it reads, so count those that result.
+        parts = [delayed(as_floats)(part, "A Dask frame") for part in value.to_delayed()]
+        shapes = compute(*map(delayed(np.shape), parts))
+        pairs = zip(parts, shapes, strict=True)
+        return da.concatenate(
+            [da.from_delayed(part, shape, float) for part, shape in pairs]
+        )
     return (
         value.copy().compute_chunk_sizes() if np.isnan(value.shape).any() else value.copy()
     )
