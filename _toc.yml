@@ -105,6 +105,7 @@ parts:
       - file: nbs/appendix/parser
       - file: nbs/appendix/state
       - file: nbs/appendix/diagnosis
+      - file: nbs/appendix/covariance
       - file: nbs/appendix/testing
       - file: nbs/appendix/prediction
       - file: nbs/appendix/summary

@@ -112,6 +112,14 @@ def test_power_of_a_comparison_is_that_of_the_interaction():
     assert_allclose(dw.compare(a, b, "x1").power(0.1, growth=2), expected)
 
 
+@pytest.mark.parametrize("term", ["center(x)", "I(x - x.mean())", "poly(x, 2)"])
+def test_terms_that_depend_on_the_sample_are_not_compared(term):
+    X, y = problem("gaussian")
+    a, b = (dw.glm(f"y ~ {term}", {"x": X[i::2, 1], "y": y[i::2]}) for i in (0, 1))
+    with pytest.raises(ValueError, match=r"coded differently[^{]*$"):
+        dw.compare(a, b)
+
+
 def test_fits_that_cannot_be_compared():
     X, y = problem("poisson", outliers=0)
     fit = dw.GLM(X, "poisson").fit(y)

@@ -224,6 +224,47 @@ def test_one_wild_covariate_is_never_passed_over(family, wild):
         assert_allclose(fit.bse, rest.bse, rtol=0.1)
 
 
+def test_a_mean_that_overflows_is_named_and_the_sandwich_still_works():
+    X, y = problem("poisson", outliers=0)
+    X[0, 1] = 9999
+    with pytest.warns(dw.DPDWarning, match="row 0.*sandwich"):
+        dw.GLM(X, "poisson").fit(y)
+    fit, rest = (dw.GLM(X[i:], "poisson").fit(y[i:], cov_type="sandwich") for i in (0, 1))
+    assert_allclose(fit.wald_test("x1").statistic, rest.wald_test("x1").statistic, 1e-6)
+    assert not fit.residuals().isna().any()
+
+
+def test_the_bootstrap_repeats_doubts_about_the_covariance():
+    X, y = problem("gaussian", outliers=0)
+    X[0, 1] = 99
+    assert "sandwich" in str(dw.GLM(X).fit(y).wald_test("x1", "bootstrap", draws=9))
+
+
+@pytest.mark.parametrize("tau", [0, 0.3])
+@pytest.mark.parametrize(
+    ("family", "link"),
+    [
+        ("poisson", "sqrt"),
+        ("poisson", "identity"),
+        ("binomial", "identity"),
+        ("negative_binomial", "sqrt"),
+    ],
+)
+def test_a_level_of_zeros_at_the_edge_of_a_link(family, link, tau):
+    y = np.append(np.zeros(8), np.arange(24) % 9 + 1)
+    with pytest.warns(dw.DPDWarning) as caught:
+        fit = model_of(family, np.eye(4).repeat(8, axis=0), link=link).fit(y, tau)
+    assert caught[0].category is dw.SeparationWarning and "x0" in str(caught[0].message)
+    assert not fit.converged and not fit.robustness_weights.isna().any()
+
+
+@pytest.mark.parametrize("tau", [0, 0.3])
+@pytest.mark.parametrize("family", ["poisson", "binomial", "negative_binomial"])
+def test_nothing_but_zeros(family, tau):
+    with pytest.warns(dw.SeparationWarning, match="x0"):
+        model_of(family, design(40)).fit(np.zeros(40), tau)
+
+
 def test_a_shoulder_of_the_objective_is_not_a_minimum():
     vaso = dw.datasets.load("vaso")
     with pytest.warns(dw.SeparationWarning):

@@ -51,6 +51,7 @@ def test_parse(text, rows):
         ("x1 / 0 = 1", "divides by zero"),
         ("(" * 5000 + "x1", "nested"),
         ("x1 = x1", "restricts nothing"),
+        ("2 * dispersion = -1", "must be positive"),
         ("x1 = 0, x1 = 1", "contradictory"),
         ("x1 = 0, x2 = 0, x1 + x2 = 1", "contradictory"),
         ("print(x1) = 0", "not the name"),

@@ -49,6 +49,16 @@ def test_intervals_cover_and_residuals_are_normal_despite_outliers(family):
     assert 45 <= len(fit.outliers()) <= 50 and set(range(45)) <= set(fit.outliers().index)
 
 
+def test_skewed_prediction_interval_misses_as_often_on_each_side():
+    model, law = (
+        dw.GLM(design(30, 2), "gamma"),
+        stats.gamma(1 / 0.7, scale=0.7 * np.exp(2.5)),
+    )
+    fits = (model.fit(y, 0) for y in model.sample([2, 0.5, 0.7], size=100, rng=0))
+    _, lower, upper = np.vstack([f.predict([1, 1], interval="prediction") for f in fits]).T
+    assert_allclose([law.cdf(lower).mean(), law.sf(upper).mean()], 0.025, atol=0.01)
+
+
 def test_outliers_carry_the_callers_labels():
     X, y = problem("gaussian", n=30)
     labels = pd.Index([f"site {i}" for i in range(30)])

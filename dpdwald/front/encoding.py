@@ -182,6 +182,12 @@ def _factor_doubts(factor: Factor, declared: bool) -> list[str]:
     ]
 
 
+def _flatten(state: Any) -> list[str]:
+    if isinstance(state, dict):
+        return [text for item in state.values() for text in _flatten(item)]
+    return [str(item) for item in np.ravel(np.array(state, object))]
+
+
 class Variable:
     """An expression, with the coding that it learnt from the fitted rows."""
 
@@ -242,7 +248,10 @@ class Variable:
     def coding(self) -> str:
         """What must agree between two fits for their coefficients to be comparable."""
         if isinstance(self.kind, Numeric):
-            return listing(self.expression.state.values())
+            if not self.expression.state and not self._repeatable():
+                ends = (f"{seen[-1, 0]:.10g}" for _, seen in self.witnesses)
+                return f"computed from all rows, running from {' to '.join(ends)}"
+            return f"constants {listing(_flatten(self.expression.state), 100)}"
         table = self.kind.tables[True][1]
         base = np.flatnonzero(~table.any(axis=0))
         if len(base) == 1 and np.count_nonzero(table) == len(table):

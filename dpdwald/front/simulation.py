@@ -121,7 +121,7 @@ def simulate(
     test: WaldTest,
     theta: Any,
     *,
-    contamination: float = 0.0,
+    contamination: float | None = None,
     outliers: Any = None,
     draws: int = 1000,
     method: str = "chi2",
@@ -137,8 +137,9 @@ def simulate(
     test : WaldTest
     theta : array_like
         The true parameter. A point of the null gives the level, and any other the power.
-    contamination : float
-        The share of responses replaced in each draw, in rows chosen at random.
+    contamination : float, optional
+        The share of responses replaced in each draw, in rows chosen at random. A number
+        of rows that is not whole is rounded up or down at random.
     outliers : float, array_like or callable
         What they are replaced by: one value, one for each row, or a function
         ``outliers(y, rng)`` of the clean responses that returns one for each row.
@@ -169,10 +170,15 @@ def simulate(
     """
     if not isinstance(test, WaldTest):
         raise ValueError(f"test must be a dw.WaldTest, not {type(test).__name__}.")
-    if not 0 <= as_number(contamination, "contamination") <= 1:
+    if (
+        contamination is not None
+        and not 0 <= as_number(contamination, "contamination") <= 1
+    ):
         raise ValueError(f"contamination must be a share from 0 to 1; got {contamination}.")
     if contamination and outliers is None:
         raise ValueError("contamination needs outliers=, the values to put in those rows.")
+    if outliers is not None and contamination is None:
+        raise ValueError("outliers= needs contamination=, the share of rows to replace.")
     if n_jobs is not None and (n_jobs == 0 or as_number(n_jobs, "n_jobs") % 1):
         raise ValueError(
             f"n_jobs must be a number of workers, or -1 for all cores; got {n_jobs}."
@@ -185,7 +191,7 @@ def simulate(
         test.tau,
         check_choice(method, "method", METHODS),
         check_count(bootstrap_draws, "bootstrap_draws"),
-        contamination,
+        contamination or 0.0,
         outliers
         if callable(outliers) or outliers is None
         else as_floats(outliers, "outliers"),

@@ -16,7 +16,7 @@ from ..inference.hypotheses import Linear
 from ..inference.statistic import small_sample_note, standardise
 from ..inference.wald import noncentral_power
 from ..results.fit import Fit
-from ..results.testing import WaldResult, read_null
+from ..results.testing import WaldResult, read_null, reliability_notes
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -128,11 +128,18 @@ def compare(fit_a: Fit, fit_b: Fit, terms: Any = None) -> Comparison:
         estimates.append(fit.theta[rows])
         roots.append(fit._inference()[rows])
         notes += [f"Warning from the {label} fit: {warning}" for warning in fit.warnings]
+        notes += [
+            f"In the {label} fit: {n}" for n in reliability_notes(fit, 1, "bootstrap")
+        ]
         if small_sample_note(fit.model, fit.tau, len(names), "chi2"):
             notes.append(
                 f"The {label} sample is small for its tau: the p-value is unreliable, "
                 "and probably too small."
             )
+    if not fit_a.model.lazy and not fit_b.model.lazy and np.array_equal(fit_a._y, fit_b._y):
+        notes.append(
+            "The fits have the same responses. The test needs independent samples."
+        )
     difference, root = estimates[0] - estimates[1], np.hstack(roots)
     z = standardise(root[None], difference[None, :, None]).ravel()
     if np.isnan(z).any():

@@ -59,8 +59,9 @@ def _well_conditioned(
                 "the model carries no information on some combination of them. Remove "
                 "redundant or separated terms."
                 if np.isfinite(smallest)
-                else "the integral of f^(1 + 2 tau) diverges or overflows at "
-                f"tau = {tau:g}. Lower tau, or bring the response's units nearer to 1."
+                else "the integral of f^(1 + 2 tau) diverges or overflows. Look for wild "
+                "fitted means, bring the response's units nearer to 1, or use a smaller "
+                "tau."
             )
         )
     return model, z, psi, omega

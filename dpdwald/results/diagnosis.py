@@ -4,6 +4,7 @@
 __all__ = ["flatness", "Diagnosis"]
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -88,6 +89,14 @@ class Diagnosis:
             text += f" Outliers, off the fit: {name_rows(off, self.labels)}."
         return ExactFitWarning(text + _ties(self.objective, 0.4))
 
+    @cached_property
+    def classical(self) -> Minima:
+        """The fit at tau = 0, which tells faults of the data from those of tau."""
+        return find_minima(Search(0), self.model, self.objective.y)[0]
+
+    def separated_in_data(self) -> Array:
+        return _separated(Objective(self.model, self.objective.y, 0), self.classical)
+
     def drift(self) -> DPDWarning:
         if not self.separated.any():
             return ConvergenceWarning(
@@ -96,14 +105,10 @@ class Diagnosis:
                 "tau."
             )
         terms = listing(np.array(self.model.names)[self.separated], 12)
-        in_data = self.separated
-        if self.tau > 0:
-            classical = find_minima(Search(0), self.model, self.objective.y)[0]
-            in_data = _separated(Objective(self.model, self.objective.y, 0), classical)
         cause = (
             "The cause is in the data, not tau: even maximum likelihood has none. Remove "
             "or merge those terms or levels."
-            if in_data.any()
+            if self.tau == 0 or self.separated_in_data().any()
             else f"The cause is tau = {self.tau:g}: the data overlap only in rows that "
             "lose their weight, and the fit at tau = 0 is finite. Use a smaller tau."
         )
@@ -111,6 +116,39 @@ class Diagnosis:
             "Separation: some rows are predicted perfectly, so there is no finite "
             f"estimate for {terms}. {cause}"
         )
+
+    def stall(self) -> DPDWarning:
+        with np.errstate(all="ignore"):
+            terms = self.model.separated(self.found.z[:1], np.array([1e-5]))[0]
+        if self.model.discrete and not terms.any():
+            terms = self.separated_in_data()
+        if terms.any():
+            names = listing(np.array(self.model.names)[terms], 12)
+            return SeparationWarning(
+                f"Separation: the fit did not converge, because {names} can put some rows' "
+                "means at the very edge of their range, as when a level has only zeros. "
+                "Remove or merge those terms or levels."
+            )
+        return ConvergenceWarning(
+            "The fit did not converge: no step lowers the objective, yet this is not an "
+            "interior minimum. The estimate may be at the edge of the model's range (in a "
+            "GLM, try the default link), or some terms rest only on rows that lost all "
+            "their weight."
+        )
+
+    def swamped(self) -> str:
+        """Why the model's covariance fails, if rows with wild means are to blame."""
+        if not self.model.discrete or self.model.lazy or not (self.weights == 0).any():
+            return ""
+        variance = self.model.collect(lambda part, _: part.at(self.found.z[:1]).variance())[
+            0
+        ]
+        wild = (self.weights == 0) & ~(variance < 1e12 * np.median(variance))
+        return (
+            f"The covariates of {name_rows(wild, self.labels)} give a wild fitted mean. "
+            "That costs all weight in the fit, but swamps the model's covariance. Correct "
+            "the covariates, or use cov_type='sandwich'."
+        ) * bool(wild.any())
 
     def near_separation(self) -> list[DPDWarning]:
         """A finite estimate, when the rows that lost their weight all but held it there."""
@@ -125,8 +163,8 @@ class Diagnosis:
             terms = _separated(self.objective, self.found[lower])
             state = "the objective is lower still at infinity, where they are separated"
         elif self.model.count(lost) and overlap <= self.model.ncoef:
-            classical = find_minima(Search(0), self.model, self.objective.y).z[0, 0]
-            robust, plain = self.model.chart.theta(np.array([self.found.z[0], classical]))
+            both = np.array([self.found.z[0], self.classical.z[0]])
+            robust, plain = self.model.chart.theta(both)
             terms = abs(robust) > 3 * abs(plain)
             rows = name_rows(lost, self.labels)
             state = f"without {rows}, which lost all weight, they are almost separated"
@@ -169,9 +207,8 @@ class Diagnosis:
         """Why the integrals diverge at this tau, if they do at the classical estimate."""
         if self.tau == 0 or not self.model.chart.positive.any():
             return ""
-        classical = find_minima(Search(0), self.model, self.objective.y).z[0, 0]
         try:
-            self.model.check_tilt(self.model.chart.theta(classical), self.tau)
+            self.model.check_tilt(self.model.chart.theta(self.classical.z[0]), self.tau)
         except UndefinedError as error:
             return f"Judging by the fit at tau = 0: {error}"
         return ""
@@ -194,13 +231,7 @@ class Diagnosis:
             )
             return [ConvergenceWarning(text)]
         if status == Status.STALLED:
-            text = (
-                "The fit did not converge: no step lowers the objective, yet this is not "
-                "an interior minimum. The estimate may be at the edge of the model's range "
-                "(in a GLM, try the default link), or some terms rest only on rows that "
-                "lost all their weight."
-            )
-            return [ConvergenceWarning(text)]
+            return [self.stall()]
         found = [] if self.found.admissible[0] else [self.inadmissible()]
         if status == Status.LIMIT:
             found.append(DPDWarning(self.model.limit(self.found.z[:1])[1]))

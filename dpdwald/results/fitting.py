@@ -19,18 +19,16 @@ from dpdwald.base.checks import (
     name_rows,
 )
 
-from ..base.errors import DPDWarning, UndefinedError, warn
-from ..inference.asymptotics import Asymptotics
+from ..base.errors import warn
 from ..inference.bootstrap import Rule
-from ..inference.sandwich import cluster_root, empirical_root
 from ..inference.tuning import GRID, Path
 from ..models.objective import Objective
 from ..models.protocol import Model
 from ..solver.contest import Search
-from ..solver.minima import Minima
 from ..solver.newton import Status
 from ..solver.search import find_minima
-from .diagnosis import Diagnosis, flatness
+from .covariance import covariance
+from .diagnosis import Diagnosis
 from .fit import Fit
 from .state import Source
 
@@ -113,30 +111,8 @@ def _fitted_rows(z: Array, tau: float, exact: bool, part: Model, y: Array) -> Ar
         weights = np.ones(rows.shape)
     else:
         weights = np.exp(tau * np.minimum(rows.log_density(y) - rows.log_peak(), 0))
+        weights[np.isnan(weights)] = 0  # at the very edge of a link's domain
     return np.concatenate([rows.mean_at(rows.predictor()), weights])
-
-
-def _covariance_root(
-    objective: Objective, found: Minima, rule: Rule, codes: Array | None, clusters: int
-) -> Array:
-    model, y, tau, z = objective.model, objective.y, objective.tau, found.z[:1]
-    if found.status[0] == Status.COLLAPSED:
-        raise UndefinedError("The dispersion collapsed. Fit without start=, or lower tau.")
-    root = Asymptotics(model, model.chart.theta(z[0]), tau, z[0])._root
-    if rule.cov_type != "model":
-        if codes is None:
-            working = empirical_root(model, y, z, tau)
-        else:
-            working = cluster_root(model, y, z, tau, codes, clusters)
-        expected, root = root, (model.chart.jacobian(z) @ working)[0]
-        ratio = (abs(root).max(axis=1) / abs(expected).max(axis=1))[: model.ncoef]
-        if not (ratio > 1e-6).all():
-            raise UndefinedError(
-                f"The {rule.cov_type} covariance is singular, because some coefficient "
-                "rests on one row or cluster or the fit is not at a minimum. Use "
-                "cov_type='model'."
-            )
-    return root / np.sqrt(model.nobs)
 
 
 def _assemble(
@@ -165,23 +141,8 @@ def _assemble(
     exact = found.status[0] == Status.EXACT
     rows = model.collect(partial(_fitted_rows, found.z[:1], tau, exact), y)
     diagnosis = Diagnosis(objective, found, labels, rule.max_iter, rows[1])
-    problems = diagnosis.warnings()
     clusters = 0 if codes is None else _count_clusters(codes, model)
-    root, undefined = None, ""
-    if exact:
-        root, undefined = np.zeros((len(model.names),) * 2), str(problems[0])
-    else:
-        try:
-            root = _covariance_root(objective, found, rule, codes, clusters)
-        except UndefinedError as error:
-            if diagnosis.separated.any():
-                undefined = str(problems[0])
-            else:
-                undefined = diagnosis.divergence() or str(error)
-                problems.append(DPDWarning(f"There are no standard errors. {undefined}"))
-        if not problems and tau and rule.cov_type == "model" and found.curvature[0] < 1e-4:
-            problems.append(DPDWarning(flatness(found.curvature[0])))
-        problems += map(DPDWarning, model.caveats(model.chart.theta(found.z[0]), tau))
+    root, undefined, problems = covariance(diagnosis, rule.cov_type, codes, clusters)
     return Fit(
         model=kept,
         tau=tau,

@@ -24,6 +24,12 @@ def _mean(z: Array, part: Model, _: Any) -> Array:
     return np.where(rows.possible(), rows.mean_at(rows.predictor()), np.nan)
 
 
+def _widened(spread: Array, ends: Array, mean: Array) -> Array:
+    """Add the error of the mean to the spread of a response, as variances add."""
+    extra = np.hypot(spread - mean, ends - mean) - abs(spread - mean)
+    return spread + np.array([[-1], [1]]) * extra
+
+
 def _limits(z: Array, root: Array, width: float, new: bool, part: Model, _: Any) -> Array:
     """The mean and the ends of its interval, (3, n). `root` is in working coordinates."""
     rows, steps = part.at(z), 0.01 * np.concatenate([root.T, -root.T])
@@ -45,9 +51,12 @@ def _limits(z: Array, root: Array, width: float, new: bool, part: Model, _: Any)
     if new:
         tail = special.ndtr(-width)
         spread = np.concatenate([rows.quantile(tail), rows.quantile(1 - tail)]) * per_trial
-        ends = spread + np.array([[-1], [1]]) * (
-            np.hypot(spread - mean, ends - mean) - abs(spread - mean)
-        )
+        logs = (support[0] == 0) & (
+            not part.discrete
+        )  # a positive response varies by factors
+        scaled = (np.where(logs, np.log(v), v) for v in (spread, ends, mean))
+        ends = _widened(*scaled)
+        ends = np.where(logs, np.exp(ends), ends)
         if part.discrete:
             ends = np.round(ends / per_trial) * per_trial
     return np.concatenate([mean, np.clip(ends, *support)])
@@ -137,7 +146,9 @@ def residuals(fit: Estimates, kind: Any, rng: Any) -> Any:
             )
         mean = rows.mean()
         if kind == "pearson":
-            return np.where(y == mean, 0, (y - mean) / np.sqrt(rows.variance()))
-        return (y - mean) * np.where(mean == 0, 1, rows.mean_at(rows.predictor()) / mean)
+            ratio = np.where(np.isinf(mean), -mean, (y - mean) / np.sqrt(rows.variance()))
+            return np.where(y == mean, 0, ratio)
+        per_trial = rows.mean_at(rows.predictor())
+        return (y - mean) * np.where(mean == per_trial, 1, per_trial / mean)
 
     return fit._by_row(model.collect(compute, y)[0], "residual")

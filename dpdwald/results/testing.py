@@ -34,7 +34,8 @@ from dpdwald.inference.statistic import (
 from ..base.checks import Array, check_choice, check_count, listing
 from ..base.errors import DPDWarning, UndefinedError, warn
 from ..inference.asymptotics import Asymptotics
-from ..inference.hypotheses import Null, bind
+from ..inference.hypotheses import Nonlinear, Null, bind
+from .covariance import expected_root
 from .diagnosis import flatness
 from .state import Estimates
 
@@ -120,6 +121,14 @@ def read_null(fit: Estimates, hypothesis: Any) -> Null:
     at_limit, words = model.limit(fit._z[None])
     if at_limit[0] and null.theta0 is None and (involved & model.chart.positive).any():
         raise UndefinedError(f"A Wald test of the dispersion is undefined. {words}")
+    if (
+        null.df == involved.sum() == 1
+        and model.chart.positive[involved][0]
+        and not isinstance(hypothesis, Nonlinear)
+    ):
+        at_zero, here = null.values(np.array([0 * fit.theta, fit.theta]))[:, 0]
+        if at_zero * (here - at_zero) > 0:
+            raise ValueError(f"{null.text} is impossible: that parameter must be positive.")
     if fit._clusters and null.df >= fit._clusters:
         raise UndefinedError(
             f"{null.df} restrictions cannot be tested with {fit._clusters} clusters. "
@@ -131,7 +140,8 @@ def read_null(fit: Estimates, hypothesis: Any) -> Null:
 def _observed(fit: Estimates, null: Null) -> Array:
     model, theta, root = fit.model, fit.theta[None], fit._inference()
     if fit.cov_type != "model":
-        expected = Asymptotics(model, theta[0], fit.tau, fit._z)._root / np.sqrt(model.nobs)
+        expected = expected_root(model, fit._z, fit.tau)
+        expected = root if expected is None else expected / np.sqrt(model.nobs)
         relative = standardise(null.slopes(theta) @ expected, null.slopes(theta) @ root)[0]
         if not np.linalg.svd(np.nan_to_num(relative), compute_uv=False)[-1] > 1e-6:
             raise UndefinedError(
@@ -207,8 +217,7 @@ def run_test(
         score, W = float(extremity(observed, alternative)), float(observed @ observed)
 
     notes = (*(f"Warning: {warning}" for warning in fit.warnings), *null.notes)
-    if method != "bootstrap":
-        notes += reliability_notes(fit, null.df, method)
+    notes += reliability_notes(fit, null.df, method)
     result = WaldResult(
         statistic=W / null.df if method == "f" else W,
         df=null.df,
@@ -227,21 +236,16 @@ def run_test(
 
 
 def reliability_notes(fit: Estimates, df: int, method: str) -> tuple[str, ...]:
-    """Reasons to doubt an asymptotic p-value."""
+    """Reasons to doubt a p-value from this method."""
     if fit._clusters:
-        few = (
-            f"With only {fit._clusters} clusters p-values tend to be too small; "
-            'method="f" helps.'
-        )
-        return (few,) * (fit._clusters < 30 and method == "chi2")
-    notes, curvature = (
-        small_sample_note(fit.model, fit.tau, df, method),
-        fit._found.curvature[0],
-    )
-    if isinstance(fit._rule.tau, str):
-        notes += (
-            'Tau was chosen from the data, which only method="bootstrap" allows for.',
-        )
+        few = f"With only {fit._clusters} clusters p-values tend to be too small."
+        return (f'{few} method="f" helps.',) * (fit._clusters < 30 and method == "chi2")
+    notes: tuple[str, ...] = ()
+    if method != "bootstrap":
+        notes += small_sample_note(fit.model, fit.tau, df, method)
+        chosen = 'Tau was chosen from the data, which only method="bootstrap" allows for.'
+        notes += (chosen,) * isinstance(fit._rule.tau, str)
+    curvature = fit._found.curvature[0]
     if fit.tau and fit.cov_type == "model" and curvature < 0.25 and not fit.warnings:
         notes += (flatness(curvature),)
     return notes

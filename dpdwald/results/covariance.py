@@ -1,0 +1,87 @@
+# Generated from nbs/appendix/covariance.ipynb. Edit the notebook.
+"""Standard errors of the kind asked for, or the reason why there are none."""
+
+__all__ = ["expected_root", "Covariance", "covariance"]
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base.checks import Array, listing
+from ..base.errors import DPDWarning, UndefinedError
+from ..inference.asymptotics import Asymptotics
+from ..inference.sandwich import cluster_root, empirical_root
+from ..models.protocol import Model
+from ..solver.newton import Status
+from .diagnosis import Diagnosis, flatness
+
+
+def expected_root(model: Model, z: Array, tau: float) -> Array | None:
+    """The model's own F, as a yardstick for an empirical one; None if it overflows."""
+    model.check_tilt(theta := model.chart.theta(z), tau)
+    try:
+        return Asymptotics(model, theta, tau, z)._root
+    except UndefinedError:
+        return None
+
+
+def _unsupported(root: Array, expected: Array) -> Array:
+    """Which parameters have a fair part of their variance where `root` shows none."""
+    unit = np.linalg.norm(expected, axis=1, keepdims=True)
+    directions, sizes, _ = np.linalg.svd(np.linalg.lstsq(expected / unit, root / unit)[0])
+    return np.linalg.norm(expected / unit @ directions[:, sizes < 1e-6], axis=1) > 0.3
+
+
+def _empirical(fit: Diagnosis, codes: Array | None, clusters: int) -> tuple[Array, str]:
+    model, y, z = fit.model, fit.objective.y, fit.found.z[:1]
+    expected = expected_root(model, z[0], fit.tau)
+    if codes is None:
+        working = empirical_root(model, y, z, fit.tau)
+    else:
+        working = cluster_root(model, y, z, fit.tau, codes, clusters)
+    root = (model.chart.jacobian(z) @ working)[0]
+    floor = 0 if expected is None else 1e-6 * abs(expected).max(axis=1)
+    if not (abs(root).max(axis=1) > floor)[: model.ncoef].all():
+        raise UndefinedError(
+            "The empirical covariance is singular, because some coefficient rests on one "
+            "row or cluster or the fit is not at a minimum. Use cov_type='model'."
+        )
+    if expected is None or clusters or not (weak := _unsupported(root, expected)).any():
+        return root, ""
+    return root, (
+        f"The sandwich errors of {listing(np.array(model.names)[weak])} are too small: "
+        "each rests partly on a single row, such as a level's only one, whose residual is "
+        "0. Use cov_type='model', or merge those levels."
+    )
+
+
+class Covariance(NamedTuple):
+    root: Array | None
+    undefined: str  # why there is no inference, if there is none
+    warnings: list[DPDWarning]
+
+
+def covariance(fit: Diagnosis, kind: str, codes: Array | None, clusters: int) -> Covariance:
+    """The covariance of a diagnosed fit, and all the fit's warnings."""
+    model, found, problems = fit.model, fit.found, fit.warnings()
+    theta, status = model.chart.theta(found.z[0]), found.status[0]
+    if status == Status.EXACT:
+        return Covariance(np.zeros((len(theta),) * 2), str(problems[0]), problems)
+    if status == Status.COLLAPSED:
+        return Covariance(None, str(problems[0]), problems)
+    caveats = [DPDWarning(text) for text in model.caveats(theta, fit.tau)]
+    try:
+        if kind == "model":
+            root = Asymptotics(model, theta, fit.tau, found.z[0])._root
+            extreme = fit.tau and not problems and found.curvature[0] < 35.0**-2
+            doubt = flatness(found.curvature[0]) if extreme else ""
+        else:
+            root, doubt = _empirical(fit, codes, clusters)
+    except UndefinedError as error:
+        if status in (Status.DRIFT, Status.STALLED):
+            return Covariance(None, str(problems[0]), problems)
+        cause = fit.divergence() or (kind == "model" and fit.swamped()) or str(error)
+        missing = DPDWarning(f"There are no standard errors. {cause}")
+        return Covariance(None, cause, [*problems, missing, *caveats])
+    problems += [DPDWarning(doubt)] * bool(doubt) + caveats
+    return Covariance(root / np.sqrt(model.nobs), "", problems)
