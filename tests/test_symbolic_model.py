@@ -324,6 +324,62 @@ def test_default_fit_ignores_a_fifth_of_gross_outliers(name, leverage):
     assert fit.robustness_weights[bad].max() < 1e-3
 
 
+YEARS, DAYS = np.linspace(1900, 2000, 40), np.geomspace(1, 1440, 40)
+CURVES = {
+    "logistic": (a / (1 + sp.exp(-(x - b) / c)), YEARS, {a: 300, b: 1950, c: 12, s: 6}),
+    "peak": (a * sp.exp(-((x - b) ** 2) / 2 / k**2), YEARS, {a: 8, b: 1940, k: 6, s: 0.2}),
+    "hill": (a / (1 + (x / k) ** c), DAYS / 1e9, {a: 100, k: 5e-8, c: 1.3, s: 3}),
+    "arrhenius": (a * sp.exp(-b / x), YEARS - 1620, {a: 1e10, b: 8400, s: 0.05}),
+    "two rates": (
+        a * sp.exp(-b * x) + c * sp.exp(-k * x),
+        DAYS,
+        {a: 800, b: 0.05, c: 200, k: 0.002, s: 6},
+    ),
+}
+
+
+@pytest.mark.parametrize("name", CURVES)
+def test_curves_in_natural_units_need_no_start(name):
+    curve, column, values = CURVES[name]
+    model = dw.SymbolicModel(normal(curve, s), y, list(values), {x: column})
+    data = model.sample(list(values.values()), rng=0)
+    data[2::7] += 2 * np.ptp(data)
+    fit, reference = model.fit(data), model.fit(data, start=list(values.values()))
+    assert fit.converged
+    close(fit.objective, reference.objective, 1e-8)
+
+
+def decay():
+    rng = np.random.default_rng(1)
+    times = rng.uniform(0, 1000, 80)
+    data = 200 * np.exp(-times / 250) + 50 + 5 * rng.normal(size=80)
+    logpdf = normal(a * sp.exp(-b * x) + c, sp.sqrt(phi))
+    return dw.SymbolicModel(logpdf, y, [a, b, c, phi], {x: times}), times, data
+
+
+def test_a_decay_to_a_baseline_is_not_lost_on_the_ridge():
+    model, times, data = decay()
+    expected, _ = optimize.curve_fit(
+        lambda t, a, b, c: a * np.exp(-b * t) + c, times, data, [200, 0.004, 50]
+    )
+    close(model.fit(data, tau=0).theta[:3], expected, 1e-5)
+    close(model.fit(data).theta[:3], expected, 0.02)
+
+
+@pytest.mark.parametrize("start", [None, [1, 2, 0.5, 1]])
+def test_hidden_redundancy_is_refused_at_the_fit(start):
+    model = dw.SymbolicModel(normal(a * sp.exp(b + c * x), s), y, [a, b, c, s], {x: X[:20]})
+    with pytest.raises(ValueError, match="not identified: a, b\\."):
+        model.fit(np.exp(X[:20]) + X[20:40], start=start)
+
+
+def test_a_model_that_is_flat_wherever_it_is_tried_is_not_refused():
+    curve = a * sp.exp(-((x - b - b**3) ** 2) / 200)  # no knob sets b
+    model = dw.SymbolicModel(normal(curve, s), y, [a, b, s], {x: YEARS})
+    theta = [50, 12.46, 1]
+    close(model.fit(model.sample(theta, rng=0), start=theta).theta[:2], theta[:2], 0.03)
+
+
 def test_weibull_minimum_matches_a_brute_force_objective():
     data = 3 * np.random.default_rng(5).weibull(2, 50)
     data[:8], tau = 60, 0.4
@@ -359,7 +415,7 @@ def test_a_rare_group_survives_the_search_on_a_sample():
 
 def test_degenerate_fits_say_so():
     with pytest.warns(dw.DPDWarning) as caught:
-        twins("gaussian")[0].fit(1 + 2 * X)
+        twins("gaussian")[0].fit(1 + 2 * X, tau=0, max_iter=10)
     assert any("exact fit" in str(warning.message) for warning in caught)
     with pytest.raises(dw.UndefinedError, match="exact fit"):
         twins("gaussian")[0].fit(np.ones(60))

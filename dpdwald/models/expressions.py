@@ -1,11 +1,11 @@
 # Generated from nbs/appendix/expressions.ipynb. Edit the notebook.
 """Making a log-density safe for floating point, and compiling its derivatives."""
 
-__all__ = ["stabilise", "compiled", "LogDensity", "log_density"]
+__all__ = ["stabilise", "compiled", "Knob", "Curve", "LogDensity", "log_density"]
 
-from collections.abc import Callable, Sequence
-from functools import lru_cache, reduce
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property, lru_cache, reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -158,6 +158,111 @@ def compiled(symbols: Sequence[sp.Symbol], expressions: Sequence[sp.Expr]) -> An
     return sp.lambdify(symbols, list(expressions), modules, cse=True, docstring_limit=0)
 
 
+class Knob(NamedTuple):
+    parameter: int
+    sign: int  # of term / rest where they balance; 0 for a rate
+    parts: Any  # computes the term, the rest of its sum, and the power
+
+
+def _power(term: sp.Expr, symbol: sp.Symbol, covariates: tuple) -> sp.Expr | None:
+    """The d for which the term is proportional to symbol ** d, if there is one."""
+    power = symbol * term.diff(symbol) / term if term.has(symbol) else symbol
+    return None if power.has(symbol, *covariates) else power
+
+
+def _rate_terms(part: sp.Basic) -> tuple[sp.Expr, ...]:
+    if isinstance(part, sp.Pow):
+        return sp.Add.make_args(part.exp)
+    bends = sp.exp, sp.tanh, sp.cosh, sp.sinh, sp.atan, sp.erf, sp.erfc, sp.sin, sp.cos
+    return sp.Add.make_args(part.args[0]) if isinstance(part, bends) else ()
+
+
+def _knobs(logpdf: sp.Expr, y: sp.Symbol, params: tuple, covariates: tuple) -> list[Knob]:
+    divisors = {part.base for part in logpdf.atoms(sp.Pow) if part.exp.is_negative}
+    found: dict[int, tuple] = {}
+    for part in dict.fromkeys(sp.postorder_traversal(logpdf)):
+        if part.has(y) or not part.has(*covariates):
+            continue
+        jobs = [(term, 0) for term in _rate_terms(part) if term.has(*covariates)]
+        if isinstance(part, sp.Add):
+            jobs = [(term, 1 if part in divisors else -1) for term in part.args]
+        for term, sign in jobs:
+            for j, symbol in enumerate(params):
+                free = j not in found or (found[j][0] and not sign)  # a rate comes first
+                if free and (power := _power(term, symbol, covariates)) is not None:
+                    found[j] = sign, (term, part - term, power)
+                    break
+    symbols = *params, *covariates
+    return [Knob(j, sign, compiled(symbols, parts)) for j, (sign, parts) in found.items()]
+
+
+def _linear_in(curve: sp.Expr, params: tuple) -> list[int]:
+    linear: list[int] = []
+    for j, symbol in enumerate(params):
+        slope = curve.diff(symbol)
+        if slope != 0 and not slope.has(symbol, *(params[i] for i in linear)):
+            linear.append(j)
+    return linear
+
+
+def _curves(value: sp.Expr, y: sp.Symbol, params: tuple) -> Iterator[tuple[Any, Any]]:
+    """Pairs of a function of the response and a curve to match it, the likeliest first."""
+    for part in sp.preorder_traversal(value):
+        if isinstance(part, sp.Add) and part is not value and part.has(y):
+            fixed, varying = part.as_independent(y, as_Add=True)
+            if not varying.has(*params):
+                sign = -1 if varying.could_extract_minus_sign() else 1
+                target, curve = sign * varying, -sign * fixed
+                yield (
+                    (sp.exp(target), sp.exp(curve))
+                    if curve.func == sp.log
+                    else (target, curve)
+                )
+    for part in sp.preorder_traversal(value):
+        if isinstance(part, sp.log) and not part.has(y):
+            for curve in (part.args[0], 1 / part.args[0]):
+                if _linear_in(curve, params):
+                    yield y, curve
+
+
+class Curve:
+    """A curve and its target, with the parameters it is `linear` in and `bent` by."""
+
+    def __init__(
+        self,
+        target: sp.Expr,
+        curve: sp.Expr,
+        y: sp.Symbol,
+        params: tuple,
+        covariates: tuple,
+    ) -> None:
+        self.linear = _linear_in(curve, params)
+        self.bent = [
+            j for j, s in enumerate(params) if curve.has(s) and j not in self.linear
+        ]
+        slopes = [curve.diff(params[j]) for j in self.linear + self.bent]
+        parts = [_zero_safe(stabilise(part), y, covariates) for part in (curve, *slopes)]
+        self.target = compiled((y, *covariates), [target])
+        self.parts = compiled((*params, *covariates), parts)
+
+
+def _polynomials(part: Any, y: sp.Symbol, params: tuple) -> Iterator[sp.Expr]:
+    def plain(term: sp.Basic) -> bool:
+        return (
+            isinstance(term, sp.Expr)
+            and not term.has(y)
+            and bool(term.is_polynomial(*params))
+        )
+
+    if isinstance(part, sp.Add | sp.Mul):
+        yield part.func(*filter(plain, part.args))
+    for term in part.args:
+        if not plain(term):
+            yield from _polynomials(term, y, params)
+        elif not isinstance(part, sp.Add | sp.Mul):
+            yield term
+
+
 class LogDensity:
     """A log-density and its support, as functions of arrays."""
 
@@ -191,6 +296,29 @@ class LogDensity:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return log_density, self._recipe
+
+    @cached_property
+    def knobs(self) -> list[Knob]:
+        return _knobs(*self._recipe[:4])
+
+    @cached_property
+    def curve(self) -> Curve | None:
+        """The regression curve, if one can be seen and it is not wholly linear."""
+        logpdf, y, params, covariates, _ = self._recipe
+        for value in (logpdf, stabilise(logpdf)):
+            for target, curve in _curves(value, y, params):
+                if curve.has(*covariates) and curve.has(*params):
+                    found = Curve(target, curve, y, params, covariates)
+                    return found if found.bent else None
+        return None
+
+    @cached_property
+    def polynomial_slopes(self) -> Any:
+        """Computes the gradients of the polynomial parts, one after another."""
+        logpdf, y, params, covariates, _ = self._recipe
+        parts = dict.fromkeys(_polynomials(logpdf, y, params))
+        slopes = [part.diff(s) for part in parts if part.has(*params) for s in params]
+        return compiled((*params, *covariates), slopes)
 
     def arguments(self, z: Array, covariates: Array) -> list[Array]:
         """The parameters, each (B, 1), and the covariates, each (n,)."""

@@ -28,7 +28,7 @@ from .numerical import NumericalDensities
 from .objective import psi_and_omega
 from .protocol import Model
 from .quadrature import Outcome
-from .trimming import Likelihood, outclassed, trimmed_starts
+from .trimming import Likelihood, outclassed, shaped, trimmed_starts, working
 
 
 def _rarity(covariates: Array) -> Array:
@@ -43,6 +43,7 @@ def _rarity(covariates: Array) -> Array:
 class _Declared(Model):
     row_fields = ("covariates", "kind", "rarity")
     declaration: Declaration
+    suspect = False  # whether the information was singular wherever it was tried
 
     def _set_rows(self, columns: Mapping[sp.Symbol, Any], nrows: int | None) -> None:
         self.covariates, self.labels, self.sized = read_covariates(columns, nrows)
@@ -133,9 +134,13 @@ def _verdict(model: _Declared, z: Array) -> tuple[int, str]:
     return code, f"At {values}{rows}, {words}."
 
 
-def _trial_values(p: int) -> Array:
+@np.errstate(all="ignore")
+def _trial_values(model: _Declared) -> Array:
+    density, p = model.declaration.density, len(model.names)
     sizes = np.array([1, 0.3, -1, 1e-2, 3, -1e-2, 1e-4, 1e-7, 1e-12])
-    return sizes[:, None] * np.random.default_rng(0).uniform(0.3, 0.9, (len(sizes), p))
+    z = sizes[:, None] * np.random.default_rng(0).uniform(0.3, 0.9, (len(sizes), p))
+    bent = shaped(density, np.unique(model.covariates, axis=0), 8 * bool(density.knobs))
+    return np.concatenate([z[:1], working(density, bent), z[1:]])
 
 
 def _in_null_space(information: Array, tolerance: float) -> Array:
@@ -147,26 +152,61 @@ def _in_null_space(information: Array, tolerance: float) -> Array:
     return np.linalg.norm(vectors * (values < tolerance)[:, None], axis=2) > 1e-4
 
 
+@np.errstate(all="ignore")
+def _confounded(model: _Declared, z: Array) -> Array:
+    """Which parameters the information at each z cannot tell apart, (B, p)."""
+    return _in_null_space(psi_and_omega(model, z, 0)[0], 1e-13)
+
+
+@np.errstate(all="ignore")
+def _redundant(model: _Declared) -> Array:
+    """Which parameters can move together and leave every polynomial part as it is."""
+    p, rows = len(model.names), np.unique(model.covariates, axis=0)
+    theta = np.random.default_rng(0).uniform(1, 2, p)
+    slopes = model.declaration.density.polynomial_slopes(*theta, *rows.T)
+    table = np.array([slope + np.zeros(len(rows)) for slope in slopes])
+    table = np.vstack(
+        [*table.reshape(-1, p, len(rows)).transpose(0, 2, 1), np.zeros((p, p))]
+    )
+    if not np.isfinite(table).all():
+        return np.zeros(p, bool)
+    for axis in (1, 0):
+        table /= abs(table).max(axis=axis, keepdims=True) + 1e-300
+    _, values, vectors = np.linalg.svd(table, full_matrices=False)
+    return np.linalg.norm(vectors[values <= 1e-14 * values[0]], axis=0) > 1e-4
+
+
+def _refuse_confounded(model: _Declared, marked: Array, doubt: str = "") -> None:
+    if marked.any():
+        raise ValueError(
+            "These parameters are not identified: "
+            f"{listing(np.array(model.names)[marked], 12)}. Different values give the same "
+            "distribution in every row. Fix or remove one, or look for a covariate that is "
+            f"constant, repeats another, or needs centring.{doubt}"
+        )
+
+
+def _try_suspect(model: _Declared, z: Array) -> None:
+    """Refuse a suspect model if the information is singular at all of z, (B, p), too."""
+    if model.suspect and len(z):
+        doubt = " If the model is only flat at the values tried, give a better start=."
+        _refuse_confounded(model, min(_confounded(model, z), key=np.sum), doubt)
+
+
 def _audit(model: _Declared) -> None:
-    """Refuse a model that is improper, or unidentified, wherever it was tried."""
-    few, complaints, confounded = model._few(), [], []
-    for z in _trial_values(len(model.names)):
+    """Refuse a model that is improper wherever it was tried, or surely unidentified."""
+    few, complaints = model._few(), []
+    for z in _trial_values(model):
         code, words = _verdict(few, z)
         if code == Outcome.FOUND:
-            information, _ = psi_and_omega(model, z[None], 0)
-            confounded.append(_in_null_space(information, 1e-14 * len(z))[0])
-            if not confounded[-1].any():
+            model.suspect = bool(_confounded(model, z[None]).any())
+            if not model.suspect:
                 return
         elif code in (Outcome.IMPROPER, Outcome.DIVERGES):
             complaints.append((code != Outcome.IMPROPER, words))
-    if confounded:
-        names = np.array(model.names)[min(confounded, key=np.sum)]
-        raise ValueError(
-            f"These parameters are not identified: {listing(names, 12)}. Different values "
-            "give the same distribution in every row. Fix or remove one, or look for a "
-            "covariate that is constant, repeats another, or needs centring."
-        )
-    if complaints:
+    if model.suspect:
+        _refuse_confounded(model, _redundant(model))
+    elif complaints:
         raise ValueError(min(complaints, key=lambda complaint: complaint[0])[1])
 
 
@@ -217,10 +257,15 @@ class _Checked(_Declared):
         matrix, decided = (np.sum(part, axis=0) for part in zip(*blocks, strict=True))
         return _in_null_space(matrix, 1e-11) & (decided[:, None] > 0)
 
+    def adrift(self, z: Array) -> Array:
+        return _confounded(self, z).sum(axis=1) > 0
+
     def locate(self, theta: Any, name: str = "theta") -> Array:
         z = self.chart.z(self.chart.check(theta, name))
         if words := _verdict(self, z)[1]:
             raise ValueError(f"{name} is outside the range of the model. {words}")
+        if name == "start":
+            _try_suspect(self, z[None])
         return z
 
     def check_tilt(self, theta: Array, tau: float) -> None:
@@ -265,7 +310,7 @@ class _Checked(_Declared):
             fault = f"{name} must be whole numbers, as the model is discrete"
             refuse_rows(y != np.floor(y), y, fault, remedy, self.labels)
         elif (edge := (y == lower) | (y == upper)).any():
-            values = self.at(_trial_values(len(self.names))).log_density(y)
+            values = self.at(_trial_values(self)).log_density(y)
             fault = (
                 f"{name} must not be at an end of the support, where logpdf is not finite"
             )
@@ -283,6 +328,7 @@ class _Checked(_Declared):
             if np.nanmax(problem.rows(z[0, :1], np.zeros(1, int)), initial=0) >= 100:
                 raise UndefinedError(_EXACT)
             raise UndefinedError(f"No start was found; start= may help. {words}")
+        _try_suspect(self, z[usable])
         # Where f^(1 + tau) diverges, setting a shape to 1 usually cures it.
         for draw, j in np.argwhere(~usable & np.isfinite(z).all(axis=2) & (tau > 0)):
             variants = z[draw, j] * (1 - np.eye(p))
