@@ -70,6 +70,11 @@ class Visit:
         if response.status >= 400 and not response.url.endswith("favicon.ico"):
             self.failures.append(f"{response.status} {response.url}")
 
+    def reset(self):
+        self.outside, self.failures = [], []
+        self.page.set_viewport_size(DESKTOP)
+        return self
+
     def open(self, path):
         self.page.goto(self.url + path)
         self.page.evaluate("async () => { await window.MathJax?.startup.promise }")

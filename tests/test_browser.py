@@ -30,8 +30,17 @@ def visit(site):
     tab.close()
 
 
+@pytest.fixture(scope="module")
+def reader(site):
+    """One tab for all the pages, which is twice as quick as a new one for each."""
+    tab = browsing.Visit(*site, SITE)
+    yield tab
+    tab.close()
+
+
 @pytest.mark.parametrize("name", PAGES)
-def test_page(visit, name):
+def test_page(reader, name):
+    visit = reader.reset()
     visit.open(f"{name}.html")
     for solution in visit.page.locator(".tag_solution").all():
         assert solution.inner_text().strip() == "Show solution"
