@@ -177,7 +177,11 @@ def overflow(visit, size):
 
 
 def desktop_overflow(visit):
-    return overflow(visit, DESKTOP)
+    """At this width not even an equation, code or an output should need to scroll."""
+    return overflow(visit, DESKTOP) + visit.page.evaluate("""() => [
+        ...document.querySelectorAll('article :is(mjx-container[display], pre, .output)')]
+        .filter(e => e.scrollWidth > e.clientWidth + 3)
+        .map(e => `${e.scrollWidth - e.clientWidth}px: ${e.textContent.slice(0, 60)}`)""")
 
 
 def phone_overflow(visit):

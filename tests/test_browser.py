@@ -129,6 +129,7 @@ DEAD_SLIDER = """<figure class="tau-slider"><img alt="frame"><input type="range"
         (browsing.load_failures, '<img src="absent.png" alt="A figure">'),
         (browsing.dead_sliders, DEAD_SLIDER),
         (browsing.desktop_overflow, '<p style="width: 1000px">wide</p>'),
+        (browsing.desktop_overflow, f"<pre>{'wide ' * 40}</pre>"),
         (browsing.phone_overflow, '<p style="width: 500px">wide</p>'),
     ],
 )

@@ -424,6 +424,12 @@ def test_degenerate_fits_say_so():
         assert not logistic.fit(X > 1).converged
 
 
+def test_a_ridge_is_not_called_a_minimum():
+    model, _, data = decay()
+    with pytest.warns(dw.ConvergenceWarning, match="start="):
+        assert not model.fit(data, start=[-5e4, -3e-6, 5.02e4, 600]).converged
+
+
 def test_prediction_matches_the_built_in_family():
     ours, theirs, _, data = twins("poisson")
     fit, new = ours.fit(data), pd.DataFrame({"x": [0.5, 3.0]}, index=["p", "q"])

@@ -18,6 +18,12 @@ DIRECTIVE = re.compile(r"^# ?\| ?(\w+) *(.*)\n?", flags=re.MULTILINE)
 WARNING = re.compile(r"^\S+\.py:\d+: (\w+Warning: .*\n)(  \S.*\n)?", flags=re.MULTILINE)
 
 
+# The API page has the rest of a long docstring, which would crowd a chapter.
+LONG_DOCSTRING = re.compile(
+    r'^( +"""[^\n"]+)\n\n(?:(?!""").)*?^ +-{5,}\n.*?"""', re.M | re.S
+)
+
+
 def rewrite(block: nodes.literal_block, text: str) -> None:
     block.rawsource = text  # Sphinx highlights a block only if the two agree
     block.children = []
@@ -42,7 +48,7 @@ def tidy_cell(cell: nodes.container) -> None:
         return
     directives = dict(DIRECTIVE.findall(blocks[0].astext()))
     code = DIRECTIVE.sub("", blocks[0].astext()).strip("\n")
-    rewrite(blocks[0], code)
+    rewrite(blocks[0], LONG_DOCSTRING.sub(r'\1"""', code))
     if "default_exp" in directives:
         note = module_note(directives["default_exp"])
         cell.parent.insert(cell.parent.index(cell), note)

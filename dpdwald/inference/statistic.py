@@ -76,9 +76,8 @@ def small_sample_note(model: Model, tau: float, df: int, method: str) -> tuple[s
     inflation = (1.15 * scale_estimated + 3.5 * tau**2) * (k + 2) / n
     if special.chdtrc(df, special.chdtri(df, 0.05) * np.exp(-inflation)) <= 0.07:
         return ()
+    law = "chi-square" if method == "chi2" else "F"
     return (
-        f"With n = {n:.0f}, k = {k} and tau = {tau:g} the "
-        f"{'chi-square' if method == 'chi2' else 'F'} p-values are unreliable: they tend "
-        "to be too "
-        'small. Use wald_test(..., method="bootstrap").',
+        f"With n = {n:.0f}, k = {k} and tau = {tau:g} the {law} p-values are unreliable: "
+        'they tend to be too small. Use wald_test(..., method="bootstrap").',
     )

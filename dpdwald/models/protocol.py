@@ -250,6 +250,10 @@ class Advice:
         """Which parameters rest only on rows with less than this variance, (B, p)."""
         return np.zeros(z.shape, bool)
 
+    def adrift(self, z: Array) -> Array:
+        """Whether each z lies on a ridge, where the information is singular, (B,)."""
+        return np.zeros(len(z), bool)
+
     def limit(self, z: Array) -> tuple[Array, str]:
         """Whether each z has run into a simpler model, (B,), and words to say so."""
         return np.zeros(len(z), bool), ""

@@ -101,8 +101,8 @@ class Diagnosis:
         if not self.separated.any():
             return ConvergenceWarning(
                 "The fit did not converge: the objective levels off as the parameters run "
-                "to infinity or to the edge of their range. Simplify the model, or lower "
-                "tau."
+                "to infinity or to the edge of their range. Give start=, simplify the "
+                "model, or lower tau."
             )
         terms = listing(np.array(self.model.names)[self.separated], 12)
         cause = (
@@ -133,7 +133,7 @@ class Diagnosis:
             "The fit did not converge: no step lowers the objective, yet this is not an "
             "interior minimum. The estimate may be at the edge of the model's range (in a "
             "GLM, try the default link), or some terms rest only on rows that lost all "
-            "their weight."
+            "their weight. Another start= may help."
         )
 
     def swamped(self) -> str:

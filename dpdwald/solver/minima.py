@@ -72,6 +72,7 @@ def _outside_theory(objective: Objective, z: Array) -> bool:
 
 def _verdict(objective: Objective, z: Array, owner: Array, status: Array) -> Array:
     model = objective.model
+    status = np.where((status == Status.MINIMUM) & model.adrift(z), Status.DRIFT, status)
     if not model.discrete:
         needed = objective.majority if objective.tau else objective.counted
         exact = objective.add_up(_count_exact, z, owner) >= needed
