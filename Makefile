@@ -59,7 +59,7 @@ lowest: .venv/base.ok
 	$(call install,$(LOWEST),-r $(LOWEST)/pins.txt -e . pytest statsmodels)
 	$(LOWEST)/bin/python -m dpdwald demo
 	$(ONE_THREAD) $(LOWEST)/bin/python -m pytest -q -W ignore::DeprecationWarning \
-		dpdwald tests/test_datasets.py tests/test_docs.py
+		dpdwald $(addprefix tests/test_,$(addsuffix .py,datasets docs fits hypotheses hard_data))
 
 clean:
 	rm -rf .venv _build build dist *.egg-info

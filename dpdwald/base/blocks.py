@@ -7,6 +7,7 @@ __all__ = [
     "CELLS",
     "split",
     "row_blocks",
+    "one_blas_thread",
     "parallel_map",
     "seeded_chunks",
     "distribute",
@@ -18,6 +19,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
@@ -39,10 +41,10 @@ def split(count: int, size: int) -> list[slice]:
 
 def row_blocks(rows: int, columns: int) -> list[slice]:
     """Cut a table into blocks of rows; wide tables get shorter blocks."""
-    return split(rows, min(CELLS, max(4096, 2**19 // columns)))
+    return split(rows, min(2 * CELLS, max(4096, 2**19 // columns)))
 
 
-_pool_in_use = threading.Lock()
+_pool_in_use, _blas_held = threading.Lock(), threading.Lock()
 _controller = cache(ThreadpoolController)
 
 
@@ -54,6 +56,19 @@ def _threads() -> int:
     return min(8, len(affinity(0)) if affinity else os.cpu_count() or 1)
 
 
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Hold the linear algebra library to one thread, unless that is being done already."""
+    if not _blas_held.acquire(blocking=False):
+        yield
+        return
+    try:
+        with _controller().limit(limits=1, user_api="blas"):
+            yield
+    finally:
+        _blas_held.release()
+
+
 def parallel_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
     """Apply a function to every item, on threads unless they are already at work."""
 
@@ -61,13 +76,10 @@ def parallel_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
         with np.errstate(all="ignore"):
             return function(item)
 
-    if len(items) < 3 or _threads() < 2 or not _pool_in_use.acquire(blocking=False):
+    if len(items) < 2 or _threads() < 2 or not _pool_in_use.acquire(blocking=False):
         return [quietly(item) for item in items]
     try:
-        with (
-            _controller().limit(limits=1, user_api="blas"),
-            ThreadPoolExecutor(_threads()) as pool,
-        ):
+        with one_blas_thread(), ThreadPoolExecutor(_threads()) as pool:
             return list(pool.map(quietly, items))
     finally:
         _pool_in_use.release()

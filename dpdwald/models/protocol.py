@@ -345,13 +345,13 @@ class Model(Rows, Advice, ABC):
         """
         n, total = whole or (self.nrows, self.nobs)
 
-        def chances(part: Model, _: Array) -> Array:
+        def survey(part: Model, y: Array) -> tuple[Array, Array]:
             share = 1 / total if part.freq_weights is None else part.freq_weights / total
             chance = np.maximum(size * share, part.leverage() * (20 / n))
-            return np.minimum(chance * (share > 0), 1).astype(np.float32)
+            chance = np.minimum(chance * (share > 0), 1).astype(np.float32)
+            return fingerprints([*part.columns(), y[0]]), chance
 
-        chance = self.collect(chances)
-        keys = self.collect(lambda part, y: fingerprints([*part.columns(), y[0]]), y)
+        keys, chance = map(np.concatenate, zip(*self.map_blocks(survey, y), strict=True))
         rows = np.sort(systematic_sample(keys, chance))
         part = self.take(rows)
         counts = 1.0 if part.freq_weights is None else part.freq_weights

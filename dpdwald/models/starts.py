@@ -136,7 +136,8 @@ def guesses(problem: Linearised, level: Array, tau: float, effort: float) -> Arr
     k, n = problem.Z.shape
     count = int(effort * np.clip(2e9 / (n * k * (k + 50)) / k, 4, min(40 + 20 * k, 300)))
     median = least_deviations(problem, flat)
-    drawn = most_promising(problem, elemental(problem, median[:, :1], count), count // 4)
+    keep = count // 4 if n < 1000 else max(1, count // 8)  # many rows rank them reliably
+    drawn = most_promising(problem, elemental(problem, median[:, :1], count), keep)
     refined = concentrate(
         problem, np.concatenate([median, drawn], axis=1), max(tau, 0.4), 2
     )

@@ -3,9 +3,11 @@
 
 __all__ = ["find_minima", "find_best"]
 
+from contextlib import nullcontext
+
 import numpy as np
 
-from ..base.blocks import parallel_map, split
+from ..base.blocks import one_blas_thread, parallel_map, split
 from ..base.checks import Array
 from ..models.objective import Objective
 from ..models.protocol import Model
@@ -46,8 +48,8 @@ def _search_sample(search: Search, model: Model, y: Array) -> Minima:
     staged = larger > 3 * size and not model.lazy
     stage = model.thin(y, larger) if staged else (model, y)
     part, sample = _in_standard_order(*stage[0].thin(stage[1], size))
-    found = search.explore(part, sample)
-    found = found[:, _contenders(Objective(part, sample, search.tau), found)]
+    found, rough = search.explore(part, sample), Objective(part, sample, search.tau)
+    found = found[:, _contenders(rough, found)]
     objective, z = Objective(model, y, search.tau), found.z
     if found.status[0, 0] == Status.EXACT:
         found = judge(objective, found)
@@ -55,12 +57,13 @@ def _search_sample(search: Search, model: Model, y: Array) -> Minima:
             return found
     if found.status[0, 0] == Status.HELD:
         return judge(objective, search.hold(objective, z[:, :1]))
+    if found.status.tolist() == [[Status.MINIMUM]]:
+        objective.ruler = rough.sums(z[0], np.zeros(1, int)).psi
     if staged:
         middle = Objective(*stage, search.tau)
+        middle.ruler = objective.ruler
         ends = search.advance(middle, z)
         z = np.where((ends.status == Status.MINIMUM)[..., None], ends.z, z)
-        if ends.status.tolist() == [[Status.MINIMUM]]:
-            objective.ruler = middle.sums(z[0], np.zeros(1, int)).psi
     ends = search.advance(objective, z)
     # A plain minimum with a share far above a half need not be examined on every row.
     settled = (found.share > 0.65) & (abs(ends.typical - found.typical) < 0.05)
@@ -77,7 +80,9 @@ def find_minima(
             objective = Objective(model, y, search.tau)
             return judge(objective, search.advance(objective, start[None, None]))
         if model.nrows > 2 * _sample_size(model) * search.effort or model.lazy:
-            return _search_sample(search, model, y)
+            # Threads only slow down the narrow products of a search.
+            with one_blas_thread() if len(model.names) < 50 else nullcontext():
+                return _search_sample(search, model, y)
         return search.explore(*_in_standard_order(model, y))
 
 
