@@ -75,7 +75,7 @@ def test_threads_do_not_change_the_answer(monkeypatch):
 
 def test_editing_a_borrowed_design_is_noticed(monkeypatch):
     monkeypatch.setattr(storage, "BORROW_ABOVE", 0)
-    X, y = problem("gaussian", 40_000)
+    X, y = problem("gaussian", 140_000)
     fit = dw.GLM(X).fit(y)
     before = str(fit.summary())
     X[3, 1] += 1
