@@ -32,7 +32,7 @@ test-packaging: .venv/dev.ok
 	$(PYTEST) -m packaging tests/test_packaging.py
 
 book: .venv/dev.ok
-	$(ONE_THREAD) $(BIN)/python tools/execute.py
+	$(ONE_THREAD) $(BIN)/python -m tools.execute
 	rm -rf _build/html _build/.doctrees _build/jupyter_execute
 	$(BIN)/jupyter-book build . -q -W --keep-going --all || { rm -f _build/html/index.html; exit 1; }
 

@@ -19,6 +19,8 @@ from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError
 from traitlets.config import Config
 
+from tools.kernels import ForkingManager
+
 ROOT = Path(__file__).resolve().parents[1]
 NOTEBOOKS = sorted([*ROOT.glob("nbs/*.ipynb"), *ROOT.glob("nbs/*/*.ipynb")])
 INPUTS = ["dpdwald", "benchmarks", "nbs", "tests/data"]
@@ -60,7 +62,12 @@ def execute(path: Path) -> nbformat.NotebookNode:
         resources = {"metadata": {"path": str(path.parent)}}
         # Timings go in the cells' metadata, where they would change the cache's key.
         NotebookClient(
-            notebook, timeout=300, record_timing=False, resources=resources, config=sockets
+            notebook,
+            timeout=300,
+            record_timing=False,
+            resources=resources,
+            config=sockets,
+            kernel_manager_class=ForkingManager,
         ).execute()
     with open_cache() as cache:
         bundle = CacheBundleIn(notebook, str(path))
