@@ -1,7 +1,8 @@
 """Run studies, and write their figures to benchmarks/results."""
 
 import argparse
-from importlib import import_module
+import subprocess
+import sys
 
 STUDIES = ["speed", "cluster", "reliability", "level"]
 
@@ -13,5 +14,6 @@ if __name__ == "__main__":
     studies = parser.parse_args().studies or STUDIES[:2]
     if unknown := set(studies) - set(STUDIES):
         parser.error(f"unknown study {unknown.pop()!r}; choose from {STUDIES}")
-    for study in studies:
-        import_module(f"benchmarks.{study}").main()
+    for study in studies:  # each in a new process, so that its peak memory is its own
+        code = f"from benchmarks.{study} import main; main()"
+        subprocess.run([sys.executable, "-c", code], check=True)

@@ -24,6 +24,21 @@ LONG_DOCSTRING = re.compile(
 )
 
 
+MODELS = {"Model", "GLM", "SymbolicModel"}
+MODEL_API = {
+    "X",
+    "asymptotics",
+    "at",
+    "check_support",
+    "describe",
+    "fit",
+    "nobs",
+    "on",
+    "sample",
+    "starts",
+}
+
+
 def rewrite(block: nodes.literal_block, text: str) -> None:
     block.rawsource = text  # Sphinx highlights a block only if the two agree
     block.children = []
@@ -62,6 +77,12 @@ def tidy_page(app: Sphinx, page: nodes.document) -> None:
             tidy_cell(node)
 
 
+def skip_internal(app: Sphinx, what: str, name: str, *_: Any) -> bool | None:
+    """Keep off the API page the methods of a model that only the solver calls."""
+    owner = app.env.temp_data.get("autodoc:class")
+    return (owner in MODELS and name not in MODEL_API) or None
+
+
 def use_current_cache(app: Sphinx, config: Config) -> None:
     config.nb_execution_cache_path = str(cache_path())
 
@@ -69,4 +90,5 @@ def use_current_cache(app: Sphinx, config: Config) -> None:
 def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("config-inited", use_current_cache)
     app.connect("doctree-read", tidy_page)
+    app.connect("autodoc-skip-member", skip_internal)
     return {"parallel_read_safe": True, "parallel_write_safe": True}
