@@ -10,7 +10,7 @@ from joblib import Parallel, delayed
 import dpdwald as dw
 from benchmarks.record import record
 from dpdwald.inference.bootstrap import Rule
-from dpdwald.inference.statistic import f_reference, small_sample_note, tail_area
+from dpdwald.inference.statistic import f_reference, tail_area
 
 ALPHA, TRIALS = 0.05, 10
 # The intercept, the dispersion, and the slope of the alternative at 50 rows.
@@ -77,7 +77,6 @@ def measure(cell: Cell) -> dict[str, Any]:
         "chi2": np.mean(tail_area(W, df, np.inf, "two-sided") <= ALPHA),
         "f": np.mean(tail_area(W * factor, df, spare, "two-sided") <= ALPHA),
         "bootstrap": np.mean(np.nanquantile(star, 1 - ALPHA) < W),
-        "flagged": bool(small_sample_note(model, test.tau, df, "chi2")),
     }
     print(
         *(round(v, 3) if isinstance(v, float) else v for v in result.values()), flush=True

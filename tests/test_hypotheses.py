@@ -151,9 +151,10 @@ def test_terms_table_tests_each_factor_whole():
 
 
 def test_printout_says_when_chi_square_is_unreliable():
-    def printout(n, tau):
-        X, y = problem("gaussian", n, outliers=0)
-        return str(dw.GLM(X).fit(y, tau).wald_test("x1 = x2 = 0"))
+    def printout(family, n, tau):
+        X, y = problem(family, n, outliers=0)
+        return str(dw.GLM(X, family).fit(y, tau).wald_test("x1 = x2 = 0"))
 
-    assert 'method="bootstrap"' in printout(50, 0.5)
-    assert "bootstrap" not in printout(1000, 0.5)
+    assert 'method="bootstrap"' in printout("gaussian", 50, 0.5)
+    assert 'method="bootstrap"' in printout("poisson", 20, 1)
+    assert "bootstrap" not in printout("gaussian", 1000, 0.5) + printout("poisson", 50, 0.5)

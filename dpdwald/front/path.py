@@ -1,5 +1,5 @@
 # Generated from nbs/appendix/path.ipynb. Edit the notebook.
-"""One model fitted at many values of tau."""
+"""One model fitted at many values of τ."""
 
 __all__ = ["TauPath", "tau_path"]
 

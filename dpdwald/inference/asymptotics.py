@@ -1,5 +1,5 @@
 # Generated from nbs/theory/asymptotics.ipynb. Edit the notebook.
-"""Asymptotic normality, the covariance Sigma, and the estimator's influence function."""
+"""Asymptotic normality, the covariance Σ, and the estimator's influence function."""
 
 __all__ = ["solve_positive", "sandwich_root", "model_root", "Asymptotics"]
 

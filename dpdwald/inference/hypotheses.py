@@ -1,5 +1,5 @@
 # Generated from nbs/theory/hypotheses.ipynb. Edit the notebook.
-"""Simple, linear and nonlinear nulls, all as restrictions h(theta) = 0."""
+"""Simple, linear and nonlinear nulls, all as restrictions h(θ) = 0."""
 
 __all__ = ["Null", "linear_null", "Linear", "Simple", "Nonlinear", "bind"]
 

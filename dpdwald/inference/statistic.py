@@ -72,8 +72,10 @@ def tail_area(score: Array, df: int, denominator: float, alternative: str) -> Ar
 def small_sample_note(model: Model, tau: float, df: int, method: str) -> tuple[str, ...]:
     """A warning for the printout, if the reference distribution is likely to be liberal."""
     n, k = model.nobs, model.ncoef
-    scale_estimated = model.chart.positive.any() and method == "chi2"
-    inflation = (1.15 * scale_estimated + 3.5 * tau**2) * (k + 2) / n
+    rate = (
+        1.15 * (method == "chi2") + 3.5 * tau**2 if model.chart.positive.any() else tau**2
+    )
+    inflation = rate * (k + 2) / n
     if special.chdtrc(df, special.chdtri(df, 0.05) * np.exp(-inflation)) <= 0.07:
         return ()
     law = "chi-square" if method == "chi2" else "F"

@@ -1,5 +1,5 @@
 # Generated from nbs/theory/tuning.ipynb. Edit the notebook.
-"""The tau that minimises an estimated mean squared error."""
+"""The τ that minimises an estimated mean squared error."""
 
 __all__ = ["GRID", "PILOT", "Path"]
 

@@ -1,5 +1,5 @@
 # Generated from nbs/theory/objective.ipynb. Edit the notebook.
-"""H, its gradient and Hessian, and the matrices Psi and Omega, as sums over rows."""
+"""H, its gradient and Hessian, and the matrices Ψ and Ω, as sums over rows."""
 
 __all__ = ["shift", "pulls", "Sums", "in_batches", "Objective", "psi_and_omega"]
 
