@@ -91,7 +91,7 @@ def is_minimum(fit: dw.Fit, objective: Objective) -> bool:
     """Whether H is higher a hundredth of a standard error away, in every direction."""
     chart = fit.model.chart
     sigma = fit.model.asymptotics(fit.theta, fit.tau)._root / np.sqrt(fit.nobs)
-    steps = 0.01 * (chart.factor / np.where(chart.positive, fit.theta, 1) @ sigma).T
+    steps = 0.01 * (chart.inverse_jacobian(fit.theta) @ sigma).T
     z = chart.z(fit.theta) + np.vstack([0 * steps[:1], steps, -steps])
     values = objective.value(z, np.zeros(len(z), int))
     return bool(values[1:].min() >= values[0] - 1e-13 * abs(values[0]))

@@ -137,8 +137,7 @@ class Asymptotics:
         self._root = self._jacobian @ sandwich_root(self._psi, self._omega)[0]
 
     def _for_theta(self, matrix: Array) -> Array:
-        chart = self._model.chart
-        inverse = chart.factor / np.where(chart.positive, self.theta, 1)
+        inverse = self._model.chart.inverse_jacobian(self.theta)
         return inverse.T @ matrix[0] @ inverse
 
     @property

@@ -6,6 +6,7 @@ __all__ = [
     "departures",
     "extremity",
     "f_reference",
+    "f_width",
     "tail_area",
     "small_sample_note",
 ]
@@ -54,6 +55,12 @@ def f_reference(model: Model, clusters: int = 0) -> tuple[float, float]:
         return 1, clusters - 1
     spare = model.nobs - model.ncoef
     return (spare / model.nobs if len(model.names) > model.ncoef else 1), spare
+
+
+def f_width(model: Model, alpha: float, clusters: int = 0) -> float:
+    """The half-width of an interval under the F reference, in standard errors."""
+    factor, spare = f_reference(model, clusters)
+    return -special.stdtrit(spare, alpha / 2) / np.sqrt(factor)
 
 
 def tail_area(score: Array, df: int, denominator: float, alternative: str) -> Array:

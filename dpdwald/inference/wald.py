@@ -66,7 +66,7 @@ class LocalView:
         gradient = 2 * self.shift(self.root.T) @ self.standard(self.h)
         if self.null.theta0 is None:
             chart = self.model.chart
-            root = chart.factor / np.where(chart.positive, self.theta, 1) @ self.root
+            root = chart.inverse_jacobian(self.theta) @ self.root
             steps = np.maximum(1e-4 * np.linalg.norm(root, axis=1), 1e-7 * abs(self.z))
             z = self.z + np.concatenate([np.diag(steps), -np.diag(steps)])
             loadings = self.null.slopes(chart.theta(z)) @ model_root(

@@ -41,6 +41,10 @@ class Chart:
         """The derivative of theta (rows) in z (columns)."""
         return np.exp(np.where(self.positive, z, 0))[..., None] * self.basis
 
+    def inverse_jacobian(self, theta: Array) -> Array:
+        """The derivative of z (rows) in theta (columns), at one theta."""
+        return self.factor / np.where(self.positive, theta, 1)
+
     def vector(self, value: Any, name: str) -> Array:
         """Check that a user's vector has one finite number for each parameter."""
         if isinstance(value, pd.Series) and set(value.index) == set(self.names):

@@ -39,6 +39,11 @@ def _sized(value: Any) -> da.Array:
     )
 
 
+def _present(model: GLM) -> dict[str, Any]:
+    """The optional per-row columns that a model has."""
+    return {name: c for name in _COLUMNS if (c := getattr(model, name)) is not None}
+
+
 def _local(template: GLM, first: int, X: Array, columns: dict[str, Array]) -> GLM:
     part = copy.copy(template)
     design = Design(as_floats(X, "X", copy=False), part._basis)
@@ -156,8 +161,7 @@ class LazyGLM(GLM):
     def _tasks(self, task: Callable[[GLM, Array], Any], y: Any = None) -> list[Any]:
         """One delayed call of `task(part, y)` for each chunk of rows."""
         sizes = self._X.chunks[0]
-        present = [name for name in _COLUMNS if getattr(self, name) is not None]
-        columns = {name: getattr(self, name).to_delayed() for name in present}
+        columns = {name: c.to_delayed() for name, c in _present(self).items()}
         ys = (
             [None] * len(sizes)
             if y is None
@@ -197,7 +201,7 @@ class LazyGLM(GLM):
         parts, ys = zip(
             *self._compute(lambda part, y: part.thin(y, size, whole), y), strict=True
         )
-        present = [name for name in _COLUMNS if getattr(parts[0], name) is not None]
+        present = _present(parts[0])
         columns = {
             name: np.concatenate([getattr(p, name) for p in parts]) for name in present
         }
@@ -205,9 +209,8 @@ class LazyGLM(GLM):
         return _local(self._template(), 0, X, columns), np.concatenate(ys, axis=1)
 
     def take(self, rows: slice | Array) -> Any:
-        present = [name for name in _COLUMNS if getattr(self, name) is not None]
         X, columns = compute(
-            self._X[rows], {name: getattr(self, name)[rows] for name in present}
+            self._X[rows], {name: c[rows] for name, c in _present(self).items()}
         )
         return _local(self._template(), 0, X, columns)
 

@@ -13,7 +13,7 @@ from ..base.checks import check_choice, check_probability
 from ..base.errors import UndefinedError
 from ..inference.bootstrap import critical_values
 from ..inference.hypotheses import Linear
-from ..inference.statistic import f_reference
+from ..inference.statistic import f_width
 from . import prediction
 from .state import Estimates
 from .summary import Summary, summarise
@@ -114,8 +114,7 @@ class Inference(Estimates):
         self._inference()
         width: Any = -special.ndtri(check_probability(alpha, "alpha") / 2)
         if check_choice(method, "method", METHODS) == "f":
-            factor, spare = f_reference(self.model, self._clusters)
-            width = -special.stdtrit(spare, alpha / 2) / np.sqrt(factor)
+            width = f_width(self.model, alpha, self._clusters)
         elif method == "bootstrap":
             draws = check_bootstrap(self, draws)
             width = critical_values(self.model, self._z, self._rule, alpha, draws, rng)

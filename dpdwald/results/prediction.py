@@ -12,7 +12,7 @@ from scipy import special
 
 from ..base.checks import Array, check_choice, check_probability, name_rows
 from ..base.errors import UndefinedError
-from ..inference.statistic import f_reference
+from ..inference.statistic import f_width
 from ..models.glm import GLM
 from ..models.objective import in_batches
 from ..models.protocol import Densities, Model
@@ -90,17 +90,12 @@ def predict(
         response = (
             check_choice(interval, "interval", ["confidence", "prediction"]) == "prediction"
         )
-        width = -special.ndtri(check_probability(alpha, "alpha") / 2)
+        width: float = -special.ndtri(check_probability(alpha, "alpha") / 2)
         if response and len(model.names) > model.ncoef:
-            factor, spare = f_reference(fit.model)
-            width = -special.stdtrit(spare, alpha / 2) / np.sqrt(factor)
+            width = f_width(fit.model, alpha)
         if fit._separated.any():
             raise UndefinedError(f"Intervals are undefined. {fit.warnings[0]}")
-        root = (
-            model.chart.factor
-            / np.where(model.chart.positive, fit.theta, 1)
-            @ fit._inference()
-        )
+        root = model.chart.inverse_jacobian(fit.theta) @ fit._inference()
         function = partial(_limits, z, root, width, response)
     table = model.collect(function)
     if model.lazy:

@@ -31,6 +31,10 @@ def _sample_size(model: Model) -> int:
     return 1500 + 25 * len(model.names)
 
 
+def _needs_sample(search: Search, model: Model) -> bool:
+    return model.nrows > 2 * _sample_size(model) * search.effort
+
+
 def _contenders(sample: Objective, found: Minima) -> Array:
     """The ends whose H on the sample is within four standard errors of the best."""
     usable = np.flatnonzero(found.status[0] < Status.COLLAPSED)
@@ -79,7 +83,7 @@ def find_minima(
         if start is not None:
             objective = Objective(model, y, search.tau)
             return judge(objective, search.advance(objective, start[None, None]))
-        if model.nrows > 2 * _sample_size(model) * search.effort or model.lazy:
+        if _needs_sample(search, model) or model.lazy:
             # Threads only slow down the narrow products of a search.
             with one_blas_thread() if len(model.names) < 50 else nullcontext():
                 return _search_sample(search, model, y)
@@ -98,7 +102,7 @@ def find_best(search: Search, model: Model, y: Array, start: Array | None = None
             return find_minima(search, model, y[draws])[:, 0]
         return search.explore(*_in_standard_order(model, y[draws]))[:, 0]
 
-    together = model.nrows <= 2 * _sample_size(model) * search.effort
+    together = not _needs_sample(search, model)
     size = (
         int(2**14 / (model.nrows + len(model.names) ** 2) / search.effort)
         if together
