@@ -59,7 +59,7 @@ lowest: .venv/base.ok
 	$(call install,$(LOWEST),-r $(LOWEST)/pins.txt -e . pytest statsmodels)
 	$(LOWEST)/bin/python -m dpdwald demo
 	$(ONE_THREAD) $(LOWEST)/bin/python -m pytest -q -W ignore::DeprecationWarning \
-		--ignore dpdwald/models/distributed.py \
+		--ignore dpdwald/models/regression/distributed.py \
 		dpdwald $(addprefix tests/test_,$(addsuffix .py,datasets docs fits hypotheses hard_data))
 
 clean:

@@ -20,62 +20,29 @@ parts:
       - file: nbs/guide/heteroscedastic
       - file: nbs/guide/weibull
       - file: nbs/guide/extending
-  - caption: "Theory: distributions"
+  - caption: "Theory"
     numbered: 1
     chapters:
       - file: nbs/theory/divergence
       - file: nbs/theory/notation
-      - file: nbs/theory/links
       - file: nbs/theory/family
       - file: nbs/theory/gaussian
-      - file: nbs/theory/stirling
-      - file: nbs/theory/lattice
       - file: nbs/theory/poisson
-      - file: nbs/theory/binomial
-      - file: nbs/theory/gamma
-      - file: nbs/theory/inverse_gaussian
-      - file: nbs/theory/long_tails
-      - file: nbs/theory/tiles
-      - file: nbs/theory/negative_binomial
-  - caption: "Theory: models"
-    numbered: 1
-    chapters:
-      - file: nbs/theory/chart
-      - file: nbs/theory/protocol
       - file: nbs/theory/objective
-      - file: nbs/theory/design
-      - file: nbs/theory/starts
-      - file: nbs/theory/regression
-      - file: nbs/theory/leverage
-      - file: nbs/theory/glm
-      - file: nbs/theory/quadrature
-      - file: nbs/theory/trimming
-      - file: nbs/theory/symbolic_model
-  - caption: "Theory: the estimate"
-    numbered: 1
-    chapters:
-      - file: nbs/theory/newton
       - file: nbs/theory/minima
-      - file: nbs/theory/contest
-      - file: nbs/theory/search
-  - caption: "Theory: tests"
-    numbered: 1
-    chapters:
+      - file: nbs/theory/glm
       - file: nbs/theory/asymptotics
       - file: nbs/theory/hypotheses
       - file: nbs/theory/statistic
-      - file: nbs/theory/wald
+      - file: nbs/theory/power
       - file: nbs/theory/influence
       - file: nbs/theory/sandwich
-      - file: nbs/theory/tuning
       - file: nbs/theory/bootstrap
+      - file: nbs/theory/leverage
+      - file: nbs/theory/tuning
       - file: nbs/theory/two_sample
-  - caption: "Theory: in SymPy"
-    numbered: 1
-    chapters:
       - file: nbs/theory/derivations
       - file: nbs/theory/checker
-      - file: nbs/theory/verification
   - caption: "The paper"
     numbered: 1
     chapters:
@@ -91,39 +58,41 @@ parts:
       - file: nbs/reference/level
       - file: nbs/reference/reliability
       - file: nbs/reference/bibliography
-  - caption: "Appendix"
+  - caption: "Internals"
     chapters:
-      - file: nbs/appendix/errors
-      - file: nbs/appendix/checks
-      - file: nbs/appendix/blocks
-      - file: nbs/appendix/registry
-      - file: nbs/appendix/distributed
-      - file: nbs/appendix/axes
-      - file: nbs/appendix/expressions
-      - file: nbs/appendix/declaration
-      - file: nbs/appendix/numerical
-      - file: nbs/appendix/parser
-      - file: nbs/appendix/state
-      - file: nbs/appendix/diagnosis
-      - file: nbs/appendix/covariance
-      - file: nbs/appendix/testing
-      - file: nbs/appendix/prediction
-      - file: nbs/appendix/summary
-      - file: nbs/appendix/fit
-      - file: nbs/appendix/fitting
-      - file: nbs/appendix/frames
-      - file: nbs/appendix/syntax
-      - file: nbs/appendix/evaluation
-      - file: nbs/appendix/encoding
-      - file: nbs/appendix/responses
-      - file: nbs/appendix/formula
-      - file: nbs/appendix/path
-      - file: nbs/appendix/simulation
-      - file: nbs/appendix/plots
-      - file: nbs/appendix/algebra
-      - file: nbs/appendix/intervals
-      - file: nbs/appendix/brute_force
-      - file: nbs/appendix/datasets
-      - file: nbs/appendix/sliders
-      - file: nbs/appendix/cli
-      - file: nbs/appendix/main
+      - file: nbs/internals/index
+        sections:
+          - file: nbs/internals/base
+            sections:
+              - glob: nbs/internals/base/**
+          - file: nbs/internals/families
+            sections:
+              - glob: nbs/internals/families/**
+          - file: nbs/internals/core
+            sections:
+              - glob: nbs/internals/core/**
+          - file: nbs/internals/solver
+            sections:
+              - glob: nbs/internals/solver/**
+          - file: nbs/internals/inference
+            sections:
+              - glob: nbs/internals/inference/**
+          - file: nbs/internals/results
+            sections:
+              - glob: nbs/internals/results/**
+          - file: nbs/internals/models
+            sections:
+              - glob: nbs/internals/models/**
+          - file: nbs/internals/formula
+            sections:
+              - glob: nbs/internals/formula/**
+          - file: nbs/internals/analysis
+            sections:
+              - glob: nbs/internals/analysis/**
+          - file: nbs/internals/symbolic
+            sections:
+              - glob: nbs/internals/symbolic/**
+          - file: nbs/internals/plots
+          - file: nbs/internals/datasets
+          - file: nbs/internals/cli
+          - file: nbs/internals/main

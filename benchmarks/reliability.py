@@ -10,8 +10,8 @@ from joblib import Parallel, delayed
 
 import dpdwald as dw
 from benchmarks.record import record
-from dpdwald.models.objective import Objective
-from dpdwald.solver.contest import Search
+from dpdwald.core.objective import Objective
+from dpdwald.solver.multistart import Search
 from dpdwald.solver.search import find_minima
 
 # Family, links, trials, range of the intercept, size of the slopes, range of phi.

@@ -7,6 +7,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from dpdwald import datasets, designs
+from dpdwald.analysis.path import TauPath, tau_path
+from dpdwald.analysis.simulation import Simulation, simulate
+from dpdwald.analysis.two_sample import Comparison, compare
 from dpdwald.base.errors import (
     ConvergenceWarning,
     DPDWarning,
@@ -14,23 +17,21 @@ from dpdwald.base.errors import (
     SeparationWarning,
     UndefinedError,
 )
+from dpdwald.core.protocol import Densities
 from dpdwald.families.family import Derivatives, Family, Moments
-from dpdwald.front.formula import glm
-from dpdwald.front.path import TauPath, tau_path
-from dpdwald.front.simulation import Simulation, simulate
-from dpdwald.front.two_sample import Comparison, compare
+from dpdwald.formula.formula import glm
 from dpdwald.inference.asymptotics import Asymptotics
 from dpdwald.inference.hypotheses import Linear, Nonlinear, Simple
 from dpdwald.inference.influence import WaldTest
-from dpdwald.models.glm import GLM
-from dpdwald.models.protocol import Densities, Model
+from dpdwald.models.model import Model
+from dpdwald.models.regression.glm import GLM
 from dpdwald.results.fit import Fit
 from dpdwald.results.summary import Summary
 from dpdwald.results.testing import WaldResult
 
 if TYPE_CHECKING:
     from dpdwald import plots, symbolic
-    from dpdwald.models.symbolic_model import SymbolicModel
+    from dpdwald.models.density.symbolic_model import SymbolicModel
 
 __version__ = "0.1.0"
 
@@ -74,7 +75,7 @@ def __getattr__(name: str) -> Any:
     if name in ("plots", "symbolic"):
         return import_module(f"dpdwald.{name}")
     if name == "SymbolicModel":
-        return import_module("dpdwald.models.symbolic_model").SymbolicModel
+        return import_module("dpdwald.models.density.symbolic_model").SymbolicModel
     raise AttributeError(f"module 'dpdwald' has no attribute {name!r}")
 
 

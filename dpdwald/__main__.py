@@ -1,11 +1,11 @@
-# Generated from nbs/appendix/main.ipynb. Edit the notebook.
+# Generated from nbs/internals/main.ipynb. Edit the notebook.
 """What `python -m dpdwald` runs."""
 
 __all__ = []
 
 import sys
 
-from .front.cli import main
+from .cli import main
 
 if __name__ == "__main__" and __package__:
     sys.exit(main())

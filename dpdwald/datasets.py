@@ -1,4 +1,4 @@
-# Generated from nbs/appendix/datasets.ipynb. Edit the notebook.
+# Generated from nbs/internals/datasets.ipynb. Edit the notebook.
 """Twelve classic data sets of robust statistics, each with its citation."""
 
 __all__ = ["names", "load", "describe"]

@@ -1,4 +1,4 @@
-# Generated from nbs/appendix/plots.ipynb. Edit the notebook.
+# Generated from nbs/internals/plots.ipynb. Edit the notebook.
 """Diagnostic and planning plots; each takes and returns Matplotlib axes."""
 
 __all__ = ["weights", "residuals", "tau_path", "influence", "power"]
@@ -11,8 +11,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import special
 
+from .analysis.path import TauPath
 from .base.checks import as_floats, check_choice
-from .front.path import TauPath
 from .inference.influence import WaldTest
 from .results.fit import Fit
 

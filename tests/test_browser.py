@@ -12,8 +12,12 @@ pytestmark = pytest.mark.browser
 
 ROOT = Path(__file__).parents[1]
 SITE = ROOT / "_build" / "html"
-PAGES = re.findall(r"(?:root|file): (\S+)", (ROOT / "_toc.yml").read_text())
-SAMPLE = "nbs/appendix/sliders.html"
+PAGES = sorted(
+    path.relative_to(ROOT).with_suffix("").as_posix()
+    for path in (ROOT / "nbs").rglob("*")
+    if path.suffix in (".ipynb", ".md") and path.stem != "README"
+)
+SAMPLE = "nbs/theory/influence.html"
 
 
 @pytest.fixture(scope="module")

@@ -10,7 +10,7 @@ import pytest
 import sympy as sp
 
 import dpdwald as dw
-from dpdwald.front.cli import conclusion, main
+from dpdwald.cli import conclusion, main
 from dpdwald.symbolic import brute_force, verification
 
 

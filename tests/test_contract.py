@@ -5,9 +5,9 @@ import pytest
 from scipy import special, stats
 
 import dpdwald as dw
+from dpdwald.core.objective import Objective, psi_and_omega, pulls
 from dpdwald.families.family import Point
 from dpdwald.families.registry import FAMILIES
-from dpdwald.models.objective import Objective, psi_and_omega, pulls
 
 # SciPy's distribution from the mean of one trial, the dispersion and the trials.
 LAWS = {

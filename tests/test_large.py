@@ -11,8 +11,8 @@ from joblib import parallel_config
 from numpy.testing import assert_allclose, assert_array_equal
 
 import dpdwald as dw
-from dpdwald.models import design as storage
-from dpdwald.solver.contest import Search
+from dpdwald.models.regression import design as storage
+from dpdwald.solver.multistart import Search
 from tests.problems import FAMILIES, design, model_of, problem, truth
 
 

@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 import tomllib
+from fnmatch import fnmatch
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -13,20 +14,25 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 MODULES = sorted(path.relative_to(ROOT) for path in (ROOT / "dpdwald").rglob("*.py"))
-NOTEBOOKS = sorted([*ROOT.glob("nbs/*.ipynb"), *ROOT.glob("nbs/*/*.ipynb")])
+NOTEBOOKS = sorted(ROOT.glob("nbs/**/*.ipynb"))
 
-# A layer imports itself and those before it. Modules outside these folders count as front.
-LAYERS = ["base", "families", "models", "solver", "inference", "results", "front"]
-# model.fit() and model.asymptotics() are conveniences that call the later layers.
-SHORTCUTS = {
-    "dpdwald.models.protocol.Model.fit",
-    "dpdwald.models.protocol.Model.asymptotics",
-}
+# A layer imports itself and those before it. Modules outside these folders count as top.
+LAYERS = [
+    "base",
+    "families",
+    "core",
+    "solver",
+    "inference",
+    "results",
+    "models",
+    "formula",
+    "top",
+]
 
 
 def layer(module):
     folder = [*module.split("."), ""][1]
-    return LAYERS.index(folder if folder in LAYERS else "front")
+    return LAYERS.index(folder if folder in LAYERS else "top")
 
 
 def imports(node, scope, package):
@@ -46,10 +52,8 @@ def imports(node, scope, package):
 def backward_imports(source, module):
     return [
         name
-        for name, scope in imports(ast.parse(source), module, module.rpartition(".")[0])
-        if name.split(".")[0] == "dpdwald"
-        and layer(name) > layer(module)
-        and scope not in SHORTCUTS
+        for name, _ in imports(ast.parse(source), module, module.rpartition(".")[0])
+        if name.split(".")[0] == "dpdwald" and layer(name) > layer(module)
     ]
 
 
@@ -69,7 +73,7 @@ def test_imports_point_up(path):
     ],
 )
 def test_a_backward_import_is_noticed(source):
-    assert backward_imports(source, "dpdwald.models.protocol")
+    assert backward_imports(source, "dpdwald.core.protocol")
 
 
 def test_import_is_light():
@@ -113,8 +117,7 @@ def test_notebook_is_committed_clean(path):
 
 
 def test_every_page_is_in_the_contents():
-    listed = re.findall(r"(?:root|file): (\S+)", (ROOT / "_toc.yml").read_text())
-    pages = [*NOTEBOOKS, *(p for p in ROOT.glob("nbs/*/*.md") if p.name != "README.md")]
-    assert sorted(listed) == sorted(
-        p.relative_to(ROOT).with_suffix("").as_posix() for p in pages
-    )
+    listed = re.findall(r"(?:root|file|glob): (\S+)", (ROOT / "_toc.yml").read_text())
+    for path in [*NOTEBOOKS, *(p for p in ROOT.glob("nbs/**/*.md") if p.stem != "README")]:
+        page = path.relative_to(ROOT).with_suffix("").as_posix()
+        assert any(fnmatch(page, entry) for entry in listed), page

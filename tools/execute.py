@@ -22,7 +22,7 @@ from traitlets.config import Config
 from tools.kernels import ForkingManager
 
 ROOT = Path(__file__).resolve().parents[1]
-NOTEBOOKS = sorted([*ROOT.glob("nbs/*.ipynb"), *ROOT.glob("nbs/*/*.ipynb")])
+NOTEBOOKS = sorted(ROOT.glob("nbs/**/*.ipynb"))
 INPUTS = ["dpdwald", "benchmarks", "nbs", "tests/data"]
 
 

@@ -54,7 +54,7 @@ def main() -> None:
     parser.add_argument("--check", action="store_true", help="compare, and write nothing")
     options = parser.parse_args()
 
-    everything = sorted(Path(CONFIG.nbs_path).glob("*/*.ipynb"))
+    everything = sorted(Path(CONFIG.nbs_path).rglob("*.ipynb"))
     wanted = render([path.resolve() for path in options.notebooks] or everything)
     stale = [
         path
@@ -72,7 +72,7 @@ def main() -> None:
     for path in orphans:
         path.unlink()
     for path in stale:
-        path.parent.mkdir(exist_ok=True)
+        path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(wanted[path], encoding="utf-8")
 
 

@@ -1,1 +1,1 @@
-"""Layer 0, internal: errors, input checks and blocks of rows."""
+"""Errors, input checks, blocks of rows and linear algebra."""

@@ -1,4 +1,4 @@
-# Generated from nbs/appendix/blocks.ipynb. Edit the notebook.
+# Generated from nbs/internals/base/blocks.ipynb. Edit the notebook.
 """Splitting work into pieces that fit in cache, and sharing them among cores."""
 
 __all__ = [

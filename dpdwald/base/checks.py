@@ -1,4 +1,4 @@
-# Generated from nbs/appendix/checks.ipynb. Edit the notebook.
+# Generated from nbs/internals/base/checks.ipynb. Edit the notebook.
 """Turning arguments into clean arrays, or refusing them with a reason."""
 
 __all__ = [

@@ -1,4 +1,4 @@
-# Generated from nbs/appendix/errors.ipynb. Edit the notebook.
+# Generated from nbs/internals/base/errors.ipynb. Edit the notebook.
 """The exceptions and warnings of the package."""
 
 __all__ = [

@@ -1,1 +1,1 @@
-"""Layer 1, internal: links and families, the pointwise mathematics."""
+"""Links and response distributions, point by point."""

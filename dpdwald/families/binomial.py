@@ -1,4 +1,4 @@
-# Generated from nbs/theory/binomial.ipynb. Edit the notebook.
+# Generated from nbs/internals/families/binomial.ipynb. Edit the notebook.
 """Successes out of a known number of trials."""
 
 __all__ = ["Binomial"]
@@ -12,7 +12,7 @@ from scipy import special, stats
 
 from ..base.checks import Array, refuse_rows
 from .family import Derivatives, Family, Moments, Point
-from .lattice import Grid, log_poisson, log_saturated, tilted_sums
+from .numerics.lattice import Grid, log_poisson, log_saturated, tilted_sums
 from .poisson import check_counts
 
 

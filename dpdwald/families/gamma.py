@@ -1,4 +1,4 @@
-# Generated from nbs/theory/gamma.ipynb. Edit the notebook.
+# Generated from nbs/internals/families/gamma.ipynb. Edit the notebook.
 """Positive responses whose spread is proportional to their mean."""
 
 __all__ = ["from_tilted", "check_positive", "Gamma"]
@@ -12,7 +12,7 @@ from scipy import stats
 from ..base.checks import Array, refuse_rows
 from ..base.errors import UndefinedError
 from .family import Derivatives, Family, Moments, Point
-from .stirling import ratio_and_gap, remainder
+from .numerics.stirling import ratio_and_gap, remainder
 
 
 def _mean(nu: Array) -> Array:

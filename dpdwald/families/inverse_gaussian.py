@@ -1,4 +1,4 @@
-# Generated from nbs/theory/inverse_gaussian.ipynb. Edit the notebook.
+# Generated from nbs/internals/families/inverse_gaussian.ipynb. Edit the notebook.
 """Positive responses whose variance grows as the cube of their mean."""
 
 __all__ = ["InverseGaussian"]
@@ -13,7 +13,7 @@ from scipy import special, stats
 from ..base.checks import Array
 from .family import Derivatives, Family, Moments, Point
 from .gamma import check_positive, from_tilted
-from .lattice import Grid
+from .numerics.lattice import Grid
 
 
 def _by_bessel(z: Array, a: float) -> Array:

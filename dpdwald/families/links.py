@@ -1,4 +1,4 @@
-# Generated from nbs/theory/links.ipynb. Edit the notebook.
+# Generated from nbs/internals/families/links.ipynb. Edit the notebook.
 """From the linear predictor to the mean, accurately in both tails."""
 
 __all__ = ["LINKS", "Jet", "Link", "Power", "Log", "Logit", "Probit", "CLogLog"]

@@ -1,4 +1,4 @@
-# Generated from nbs/theory/negative_binomial.ipynb. Edit the notebook.
+# Generated from nbs/internals/families/negative_binomial.ipynb. Edit the notebook.
 """Counts that vary more than a Poisson's."""
 
 __all__ = ["NegativeBinomial"]
@@ -11,11 +11,11 @@ from scipy import stats
 
 from ..base.checks import Array
 from .family import Derivatives, Moments, Point
-from .lattice import log_saturated
-from .long_tails import head_sum, tail_sum
+from .numerics.lattice import log_saturated
+from .numerics.long_tails import head_sum, tail_sum
+from .numerics.stirling import ratio_and_gap, remainder
+from .numerics.tiles import interpolate
 from .poisson import Poisson
-from .stirling import ratio_and_gap, remainder
-from .tiles import interpolate
 
 
 def _by_count(function: Callable[[Array, Any], Array], y: Array, k: Any) -> Array:

@@ -12,7 +12,7 @@ from scipy import special, stats
 
 from ..base.checks import Array, refuse_rows
 from .family import Derivatives, Family, Moments, Point
-from .lattice import Grid, log_poisson, tilted_sums
+from .numerics.lattice import Grid, log_poisson, tilted_sums
 
 _COARSE, _GRID = Grid(-25, 23, 1 / 4, degree=9), Grid(-25, 23, 1 / 128, degree=3)
 

@@ -1,4 +1,4 @@
-# Generated from nbs/appendix/registry.ipynb. Edit the notebook.
+# Generated from nbs/internals/families/registry.ipynb. Edit the notebook.
 """The table behind `family=` and `link=`."""
 
 __all__ = ["FAMILIES", "find_family", "find_link"]

@@ -1,1 +1,1 @@
-"""Layer 4, internal: asymptotics, hypotheses, tests and their calibration."""
+"""Asymptotics, hypotheses, tests, covariances and the choice of tau, for any model."""

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..base.checks import Array, as_floats, check_tau
 from ..base.errors import DPDWarning, UndefinedError, warn
-from ..models.objective import in_batches, psi_and_omega, pulls
-from ..models.protocol import Model
+from ..core.objective import in_batches, psi_and_omega, pulls
+from ..core.protocol import BaseModel
 
 
 def _spectrum(matrix: Array) -> tuple[Array, Array, Array]:
@@ -36,15 +36,15 @@ def sandwich_root(bread: Array, meat: Array) -> Array:
     return solve_positive(bread, scale * vectors * np.sqrt(np.maximum(values, 0))[:, None])
 
 
-def model_root(model: Model, z: Array, tau: float) -> Array:
+def model_root(model: BaseModel, z: Array, tau: float) -> Array:
     """F in the coordinates of theta, (B, p, p); NaN where it does not exist."""
     with np.errstate(all="ignore"):
         return model.chart.jacobian(z) @ sandwich_root(*psi_and_omega(model, z, tau))
 
 
 def _well_conditioned(
-    model: Model, z: Array, tau: float
-) -> tuple[Model, Array, Array, Array]:
+    model: BaseModel, z: Array, tau: float
+) -> tuple[BaseModel, Array, Array, Array]:
     for attempts_left in (3, 2, 1, 0):
         psi, omega = psi_and_omega(model, z, tau)
         smallest = _spectrum(np.concatenate([psi, omega]))[1][:, 0].min()
@@ -67,7 +67,7 @@ def _well_conditioned(
     return model, z, psi, omega
 
 
-def _contaminated_rows(model: Model, index: Any) -> Model:
+def _contaminated_rows(model: BaseModel, index: Any) -> BaseModel:
     if index is None:
         return model
     rows = np.atleast_1d(index)
@@ -80,7 +80,7 @@ def _contaminated_rows(model: Model, index: Any) -> Model:
     return model.take(rows)
 
 
-def _points(t: Any, part: Model, per_row: bool | None) -> tuple[Array, tuple[int, ...]]:
+def _points(t: Any, part: BaseModel, per_row: bool | None) -> tuple[Array, tuple[int, ...]]:
     """Contamination points as (curve points, rows), and the shape of the curve."""
     t = as_floats(t, "t")
     if not (t.size and np.isfinite(t).all()):
@@ -100,7 +100,7 @@ def _points(t: Any, part: Model, per_row: bool | None) -> tuple[Array, tuple[int
     return points, t.shape[:-1]
 
 
-def _total_pull(z: Array, tau: float, part: Model, t: Array) -> Array:
+def _total_pull(z: Array, tau: float, part: BaseModel, t: Array) -> Array:
     rows, weights = part.at(z.repeat(len(t), axis=0)), part.weights()
     return rows.total([D if weights is None else D * weights for D in pulls(rows, t, tau)])
 
@@ -123,7 +123,7 @@ class Asymptotics:
     """
 
     def __init__(
-        self, model: Model, theta: Any, tau: float, z: Array | None = None
+        self, model: BaseModel, theta: Any, tau: float, z: Array | None = None
     ) -> None:
         self.theta, self.tau = model.chart.check(theta), check_tau(tau)
         if z is None:

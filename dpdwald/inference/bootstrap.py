@@ -21,11 +21,11 @@ import numpy as np
 from ..base.blocks import distribute, seeded_chunks
 from ..base.checks import Array
 from ..base.errors import UndefinedError
-from ..models.chart import Chart
-from ..models.protocol import Model
-from ..solver.contest import Search
-from ..solver.newton import Status
+from ..core.chart import Chart
+from ..core.protocol import BaseModel
+from ..solver.multistart import Search
 from ..solver.search import find_best, find_minima
+from ..solver.status import Status
 from .asymptotics import model_root
 from .hypotheses import Null
 from .sandwich import empirical_root
@@ -44,7 +44,9 @@ class Rule:
     cov_type: str = "model"
     local: bool = False  # a descent from one given start, with no search
 
-    def refit(self, model: Model, y: Array, origin: Array) -> tuple[Array, Array, Array]:
+    def refit(
+        self, model: BaseModel, y: Array, origin: Array
+    ) -> tuple[Array, Array, Array]:
         """Theta, its F and tau for each vector in y; F is NaN where the fit failed."""
         start = origin if self.local else None
         if isinstance(self.tau, str):
@@ -66,7 +68,7 @@ class Rule:
                 root[rows] = model.chart.jacobian(z[rows]) @ working
         return model.chart.theta(z), root, taus
 
-    def departures(self, model: Model, y: Array, origin: Array, null: Null) -> Array:
+    def departures(self, model: BaseModel, y: Array, origin: Array, null: Null) -> Array:
         """The standardised restrictions for each vector in y; NaN where the fit failed."""
         theta, root, taus = self.refit(model, y, origin)
         fitted = np.isfinite(root).all(axis=(1, 2))
@@ -89,7 +91,7 @@ def _in_working_coordinates(null: Null, chart: Chart, z: Array) -> tuple[Array, 
 
 
 def restricted_estimate(
-    model: Model, y: Array, tau: float, null: Null, start: Array | None = None
+    model: BaseModel, y: Array, tau: float, null: Null, start: Array | None = None
 ) -> Array:
     """The working coordinates of the estimate that satisfies the null."""
     if null.theta0 is not None:
@@ -104,7 +106,7 @@ def restricted_estimate(
     return found.z
 
 
-def one_row_each(model: Model) -> Model:
+def one_row_each(model: BaseModel) -> BaseModel:
     """The model with each row repeated as often as it was observed."""
     if model.lazy or model.nobs > MAX_ROWS:
         raise ValueError(
@@ -120,7 +122,7 @@ def one_row_each(model: Model) -> Model:
 
 
 def _chunk(
-    measure: Callable[[Array], Array], model: Model, z: Array, job: tuple[int, Any]
+    measure: Callable[[Array], Array], model: BaseModel, z: Array, job: tuple[int, Any]
 ) -> tuple[Array, int]:
     (size, rng), failed = job, 0
     with np.errstate(all="ignore"):
@@ -133,7 +135,9 @@ def _chunk(
     return results, failed
 
 
-def _draw(measure: Any, model: Model, z: Array, draws: int, rng: Any) -> tuple[Array, int]:
+def _draw(
+    measure: Any, model: BaseModel, z: Array, draws: int, rng: Any
+) -> tuple[Array, int]:
     jobs = seeded_chunks(draws, model.nrows, rng)
     chunks = list(distribute(partial(_chunk, measure, model, z), jobs))
     return np.concatenate([c[0] for c in chunks]), sum(c[1] for c in chunks)
@@ -147,14 +151,14 @@ def monte_carlo_pvalue(simulated: Array, observed: float) -> float:
 
 
 def null_departures(
-    model: Model, z: Array, rule: Rule, null: Null, draws: int, rng: Any
+    model: BaseModel, z: Array, rule: Rule, null: Null, draws: int, rng: Any
 ) -> tuple[Array, int]:
     """Standardised restrictions simulated at z, (draws, r), and the number of failures."""
     model = one_row_each(model)
     return _draw(partial(rule.departures, model, origin=z, null=null), model, z, draws, rng)
 
 
-def _studentised(rule: Rule, model: Model, z: Array, y: Array) -> Array:
+def _studentised(rule: Rule, model: BaseModel, z: Array, y: Array) -> Array:
     theta, root, _ = rule.refit(model, y, z)
     return (
         abs(theta - model.chart.theta(z))
@@ -164,7 +168,7 @@ def _studentised(rule: Rule, model: Model, z: Array, y: Array) -> Array:
 
 
 def critical_values(
-    model: Model, z: Array, rule: Rule, alpha: float, draws: int, rng: Any
+    model: BaseModel, z: Array, rule: Rule, alpha: float, draws: int, rng: Any
 ) -> Array:
     """For each parameter, the multiple of its standard error that covers 1 - alpha."""
     beyond = int(alpha * (draws + 1) + 1e-9)

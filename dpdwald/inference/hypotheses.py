@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from ..base.checks import Array, as_floats, listing
-from ..models.chart import Chart
-from ..models.design import aliased_columns, triangle_of
+from ..base.linalg import aliased_columns, triangle_of
+from ..core.chart import Chart
 from .parser import parse
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..base.checks import as_floats
-from .wald import PowerAnalysis, k_star, noncentral_power
+from .power import PowerAnalysis, k_star, noncentral_power
 
 
 class WaldTest(PowerAnalysis):

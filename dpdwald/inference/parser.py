@@ -1,4 +1,4 @@
-# Generated from nbs/appendix/parser.ipynb. Edit the notebook.
+# Generated from nbs/internals/inference/parser.ipynb. Edit the notebook.
 """From "a = 0, b = 2 * c" to a matrix, without evaluating anything."""
 
 __all__ = ["Token", "parse"]

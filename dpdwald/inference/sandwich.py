@@ -8,12 +8,12 @@ from functools import partial
 import numpy as np
 
 from ..base.checks import Array
-from ..models.objective import Objective, pulls
-from ..models.protocol import Model
+from ..core.objective import Objective, pulls
+from ..core.protocol import BaseModel
 from .asymptotics import sandwich_root
 
 
-def _meat(z: Array, tau: float, part: Model, y: Array) -> Array:
+def _meat(z: Array, tau: float, part: BaseModel, y: Array) -> Array:
     rows, weights = part.at(z), part.weights(2)
     D = pulls(rows, y, tau)
     return rows.total_matrix(
@@ -21,7 +21,7 @@ def _meat(z: Array, tau: float, part: Model, y: Array) -> Array:
     )
 
 
-def empirical_root(model: Model, y: Array, z: Array, tau: float) -> Array:
+def empirical_root(model: BaseModel, y: Array, z: Array, tau: float) -> Array:
     """The sandwich's F in working coordinates, for each response vector and its z."""
     objective, owner = Objective(model, y, tau), np.arange(len(z))
     with np.errstate(all="ignore"):
@@ -34,14 +34,16 @@ def _by_cluster(codes: Array, rows: Array) -> tuple[Array, Array]:
     return present, np.column_stack([np.bincount(position, column) for column in rows.T])
 
 
-def _cluster_totals(z: Array, tau: float, part: Model, data: Array) -> tuple[Array, Array]:
+def _cluster_totals(
+    z: Array, tau: float, part: BaseModel, data: Array
+) -> tuple[Array, Array]:
     rows, weights = part.at(z), part.weights()
     D = rows.per_row(pulls(rows, data[:1], tau))[0]
     return _by_cluster(data[1], D if weights is None else D * weights[:, None])
 
 
 def cluster_root(
-    model: Model, y: Array, z: Array, tau: float, codes: Array, G: int
+    model: BaseModel, y: Array, z: Array, tau: float, codes: Array, G: int
 ) -> Array:
     """The clustered F in working coordinates, for one response vector."""
     pieces = model.map_blocks(partial(_cluster_totals, z, tau), np.vstack([y, codes]))

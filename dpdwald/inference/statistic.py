@@ -15,8 +15,8 @@ import numpy as np
 from scipy import special
 
 from ..base.checks import Array
-from ..models.design import upper_factor
-from ..models.protocol import Model
+from ..base.linalg import upper_factor
+from ..core.protocol import BaseModel
 from .hypotheses import Null
 
 
@@ -49,7 +49,7 @@ def extremity(departure: Array, alternative: str) -> Array:
     return departure[..., 0] * (1 if alternative == "greater" else -1)
 
 
-def f_reference(model: Model, clusters: int = 0) -> tuple[float, float]:
+def f_reference(model: BaseModel, clusters: int = 0) -> tuple[float, float]:
     """The factor for the statistic, and the denominator degrees of freedom."""
     if clusters:
         return 1, clusters - 1
@@ -57,7 +57,7 @@ def f_reference(model: Model, clusters: int = 0) -> tuple[float, float]:
     return (spare / model.nobs if len(model.names) > model.ncoef else 1), spare
 
 
-def f_width(model: Model, alpha: float, clusters: int = 0) -> float:
+def f_width(model: BaseModel, alpha: float, clusters: int = 0) -> float:
     """The half-width of an interval under the F reference, in standard errors."""
     factor, spare = f_reference(model, clusters)
     return -special.stdtrit(spare, alpha / 2) / np.sqrt(factor)
@@ -76,7 +76,9 @@ def tail_area(score: Array, df: int, denominator: float, alternative: str) -> Ar
     return special.fdtrc(df, denominator, score / df)
 
 
-def small_sample_note(model: Model, tau: float, df: int, method: str) -> tuple[str, ...]:
+def small_sample_note(
+    model: BaseModel, tau: float, df: int, method: str
+) -> tuple[str, ...]:
     """A warning for the printout, if the reference distribution is likely to be liberal."""
     n, k = model.nobs, model.ncoef
     rate = (

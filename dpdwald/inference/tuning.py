@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..base.checks import Array
-from ..models.objective import psi_and_omega
-from ..models.protocol import Model
-from ..solver.contest import Search
+from ..core.objective import psi_and_omega
+from ..core.protocol import BaseModel
+from ..solver.multistart import Search
 from ..solver.search import find_best
 from .asymptotics import sandwich_root, solve_positive
 
@@ -22,7 +22,7 @@ class Path:
     """Fits of D response vectors at every tau on the grid; arrays are (D, taus, ...)."""
 
     def __init__(
-        self, search: Search, model: Model, y: Array, start: Array | None = None
+        self, search: Search, model: BaseModel, y: Array, start: Array | None = None
     ) -> None:
         fits = [find_best(replace(search, tau=tau), model, y, start) for tau in GRID]
         self.n = model.nobs

@@ -1,1 +1,1 @@
-"""Layer 2, internal: fixed designs, and the protocol that later layers rely on."""
+"""Models that can be fitted: the protocol with `fit` and `asymptotics`."""

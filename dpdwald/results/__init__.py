@@ -1,1 +1,1 @@
-"""Layer 5, internal: the fit and how it is shown."""
+"""The fit, its checks and its printouts."""

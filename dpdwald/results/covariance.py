@@ -1,4 +1,4 @@
-# Generated from nbs/appendix/covariance.ipynb. Edit the notebook.
+# Generated from nbs/internals/results/covariance.ipynb. Edit the notebook.
 """Standard errors of the kind asked for, or the reason why there are none."""
 
 __all__ = ["expected_root", "Covariance", "covariance"]
@@ -9,14 +9,14 @@ import numpy as np
 
 from ..base.checks import Array, listing
 from ..base.errors import DPDWarning, UndefinedError
+from ..core.protocol import BaseModel
 from ..inference.asymptotics import Asymptotics
 from ..inference.sandwich import cluster_root, empirical_root
-from ..models.protocol import Model
-from ..solver.newton import Status
+from ..solver.status import Status
 from .diagnosis import Diagnosis, flatness
 
 
-def expected_root(model: Model, z: Array, tau: float) -> Array | None:
+def expected_root(model: BaseModel, z: Array, tau: float) -> Array | None:
     """The model's own F, as a yardstick for an empirical one; None if it overflows."""
     model.check_tilt(theta := model.chart.theta(z), tau)
     try:

@@ -1,4 +1,4 @@
-# Generated from nbs/appendix/diagnosis.ipynb. Edit the notebook.
+# Generated from nbs/internals/results/diagnosis.ipynb. Edit the notebook.
 """From the solver's verdict to a warning that names the cause and the remedy."""
 
 __all__ = ["flatness", "Diagnosis"]
@@ -18,11 +18,11 @@ from dpdwald.base.errors import (
 )
 
 from ..base.checks import Array, listing, name_rows
-from ..models.objective import Objective
-from ..solver.contest import Search
+from ..core.objective import Objective
 from ..solver.minima import Minima, negligible_variance
-from ..solver.newton import Status
+from ..solver.multistart import Search
 from ..solver.search import find_minima
+from ..solver.status import Status
 
 
 def _ties(objective: Objective, least: float) -> str:

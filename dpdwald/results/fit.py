@@ -1,4 +1,4 @@
-# Generated from nbs/appendix/fit.ipynb. Edit the notebook.
+# Generated from nbs/internals/results/fit.ipynb. Edit the notebook.
 """The object that a user holds."""
 
 __all__ = ["Inference", "Fit"]

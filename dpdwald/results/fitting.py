@@ -1,4 +1,4 @@
-# Generated from nbs/appendix/fitting.ipynb. Edit the notebook.
+# Generated from nbs/internals/results/fitting.ipynb. Edit the notebook.
 """Checking the arguments, searching, and assembling the result."""
 
 __all__ = ["refit", "fit_model"]
@@ -20,13 +20,13 @@ from dpdwald.base.checks import (
 )
 
 from ..base.errors import warn
+from ..core.objective import Objective
+from ..core.protocol import BaseModel
 from ..inference.bootstrap import Rule
 from ..inference.tuning import GRID, Path
-from ..models.objective import Objective
-from ..models.protocol import Model
-from ..solver.contest import Search
-from ..solver.newton import Status
+from ..solver.multistart import Search
 from ..solver.search import find_minima
+from ..solver.status import Status
 from .covariance import covariance
 from .diagnosis import Diagnosis
 from .fit import Fit
@@ -49,11 +49,11 @@ def _read_rule(tau: Any, max_iter: Any, cov_type: Any, clusters: Any, start: Any
     return Rule(tau, check_count(max_iter, "max_iter"), cov_type, start is not None)
 
 
-def _count_clusters(codes: Array, model: Model) -> int:
+def _count_clusters(codes: Array, model: BaseModel) -> int:
     return int(np.count_nonzero(np.bincount(codes, model.weights())))
 
 
-def _read_clusters(clusters: Any, model: Model) -> Array:
+def _read_clusters(clusters: Any, model: BaseModel) -> Array:
     """A code for each row."""
     if model.lazy:
         raise ValueError("clusters= needs the design in memory. Use cov_type='sandwich'.")
@@ -85,7 +85,7 @@ def _check_enough_rows(objective: Objective) -> None:
         )
 
 
-def _refuse_invalid(model: Model, y: Array, tau: float, local: bool) -> ValueError:
+def _refuse_invalid(model: BaseModel, y: Array, tau: float, local: bool) -> ValueError:
     if local:
         return ValueError(
             "The objective is not finite at start. Give a start closer to the data."
@@ -103,7 +103,7 @@ def _refuse_invalid(model: Model, y: Array, tau: float, local: bool) -> ValueErr
     )
 
 
-def _fitted_rows(z: Array, tau: float, exact: bool, part: Model, y: Array) -> Array:
+def _fitted_rows(z: Array, tau: float, exact: bool, part: BaseModel, y: Array) -> Array:
     rows = part.at(z)
     if exact:
         weights = part.fits_exactly(z, y) * 1.0
@@ -116,7 +116,7 @@ def _fitted_rows(z: Array, tau: float, exact: bool, part: Model, y: Array) -> Ar
 
 
 def _assemble(
-    model: Model,
+    model: BaseModel,
     y: Array,
     rule: Rule,
     origin: Array | None,
@@ -168,7 +168,7 @@ def refit(fit: Fit, tau: float) -> Fit:
 
 
 def fit_model(
-    model: Model,
+    model: BaseModel,
     y: Any,
     tau: float | str = 0.3,
     start: Any = None,

@@ -1,4 +1,4 @@
-# Generated from nbs/appendix/prediction.ipynb. Edit the notebook.
+# Generated from nbs/internals/results/prediction.ipynb. Edit the notebook.
 """Fitted means with intervals, and residuals on comparable scales."""
 
 __all__ = ["predict", "residuals"]
@@ -12,14 +12,13 @@ from scipy import special
 
 from ..base.checks import Array, check_choice, check_probability, name_rows
 from ..base.errors import UndefinedError
+from ..core.objective import in_batches
+from ..core.protocol import BaseModel, Densities
 from ..inference.statistic import f_width
-from ..models.glm import GLM
-from ..models.objective import in_batches
-from ..models.protocol import Densities, Model
 from .state import Estimates
 
 
-def _mean(z: Array, part: Model, _: Any) -> Array:
+def _mean(z: Array, part: BaseModel, _: Any) -> Array:
     rows = part.at(z)
     return np.where(rows.possible(), rows.mean_at(rows.predictor()), np.nan)
 
@@ -30,7 +29,9 @@ def _widened(spread: Array, ends: Array, mean: Array) -> Array:
     return spread + np.array([[-1], [1]]) * extra
 
 
-def _limits(z: Array, root: Array, width: float, new: bool, part: Model, _: Any) -> Array:
+def _limits(
+    z: Array, root: Array, width: float, new: bool, part: BaseModel, _: Any
+) -> Array:
     """The mean and the ends of its interval, (3, n). `root` is in working coordinates."""
     rows, steps = part.at(z), 0.01 * np.concatenate([root.T, -root.T])
     moved = in_batches(
@@ -62,7 +63,7 @@ def _limits(z: Array, root: Array, width: float, new: bool, part: Model, _: Any)
     return np.concatenate([mean, np.clip(ends, *support)])
 
 
-def _new_rows(fit: Estimates, new: Any, columns: dict[str, Any]) -> Model:
+def _new_rows(fit: Estimates, new: Any, columns: dict[str, Any]) -> BaseModel:
     if new is None:
         if columns:
             raise ValueError(
@@ -75,7 +76,7 @@ def _new_rows(fit: Estimates, new: Any, columns: dict[str, Any]) -> Model:
         raise ValueError(
             "exposure= is for fits made by dw.glm. Pass offset=np.log(exposure)."
         )
-    if columns and not isinstance(fit.model, GLM):
+    if columns and "offset" not in fit.model.row_fields:
         raise ValueError(f"{' and '.join(columns)} apply to a GLM only. Put them in new.")
     return fit.model.on(new, **columns)
 
@@ -133,7 +134,7 @@ def residuals(fit: Estimates, kind: Any, rng: Any) -> Any:
     if rng is not None and not model.lazy:
         y = np.vstack([y, np.random.default_rng(rng).random(model.nrows)])
 
-    def compute(part: Model, data: Array) -> Array:
+    def compute(part: BaseModel, data: Array) -> Array:
         rows, y = part.at(z), data[:1]
         if kind == "quantile":
             return _quantile_residuals(

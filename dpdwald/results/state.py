@@ -1,4 +1,4 @@
-# Generated from nbs/appendix/state.ipynb. Edit the notebook.
+# Generated from nbs/internals/results/state.ipynb. Edit the notebook.
 """The data of a finished fit, and its estimates as labelled arrays."""
 
 __all__ = ["Source", "State", "Estimates"]
@@ -13,10 +13,10 @@ from scipy import special
 
 from ..base.checks import Array
 from ..base.errors import DPDWarning, UndefinedError
+from ..core.protocol import BaseModel
 from ..inference.bootstrap import Rule
-from ..models.protocol import Model
 from ..solver.minima import Minima
-from ..solver.newton import Status
+from ..solver.status import Status
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Source:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class State:
-    model: Model
+    model: BaseModel
     tau: float
     warnings: tuple[DPDWarning, ...]
     _y: Array  # (1, n)

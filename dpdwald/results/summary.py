@@ -1,4 +1,4 @@
-# Generated from nbs/appendix/summary.ipynb. Edit the notebook.
+# Generated from nbs/internals/results/summary.ipynb. Edit the notebook.
 """One summary, as text, HTML or LaTeX."""
 
 __all__ = ["Table", "Summary", "summarise"]

@@ -1,4 +1,4 @@
-# Generated from nbs/appendix/testing.ipynb. Edit the notebook.
+# Generated from nbs/internals/results/testing.ipynb. Edit the notebook.
 """Running a Wald-type test, and a result that describes itself."""
 
 __all__ = [

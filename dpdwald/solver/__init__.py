@@ -1,1 +1,1 @@
-"""Layer 3, internal: safeguarded Newton descent and the choice among minima."""
+"""Trust-region Newton, multistart and the choice among minima."""

@@ -10,9 +10,10 @@ import numpy as np
 
 from ..base.checks import Array
 from ..base.errors import UndefinedError
-from ..models.objective import Objective
-from ..models.protocol import Model
-from .newton import Descents, Status
+from ..core.objective import Objective
+from ..core.protocol import BaseModel
+from .newton import Descents
+from .status import Status
 
 Ends = TypeVar("Ends", bound=Descents)
 
@@ -25,7 +26,7 @@ class Minima(Descents):
     admissible: Array
 
 
-def central(model: Model, z: Array, y: Array) -> Array:
+def central(model: BaseModel, z: Array, y: Array) -> Array:
     """Which rows lie inside the central 99.9% of their distributions."""
     rows = model.at(z)
     below, above = rows.tails(y)
@@ -34,11 +35,11 @@ def central(model: Model, z: Array, y: Array) -> Array:
     return (below >= 0.0005) & (above >= 0.0005)
 
 
-def _count_central(z: Array, tau: float, part: Model, y: Array) -> Array:
+def _count_central(z: Array, tau: float, part: BaseModel, y: Array) -> Array:
     return part.count(central(part, z, y))
 
 
-def _count_exact(z: Array, tau: float, part: Model, y: Array) -> Array:
+def _count_exact(z: Array, tau: float, part: BaseModel, y: Array) -> Array:
     return part.count(part.fits_exactly(z, y))
 
 
@@ -72,7 +73,7 @@ def _outside_theory(objective: Objective, z: Array) -> bool:
 
 def _verdict(objective: Objective, z: Array, owner: Array, status: Array) -> Array:
     model = objective.model
-    status = np.where((status == Status.MINIMUM) & model.adrift(z), Status.DRIFT, status)
+    status = np.where((status == Status.MINIMUM) & model.singular(z), Status.DRIFT, status)
     if not model.discrete:
         needed = objective.majority if objective.tau else objective.counted
         exact = objective.add_up(_count_exact, z, owner) >= needed

@@ -1,7 +1,7 @@
-# Generated from nbs/theory/newton.ipynb. Edit the notebook.
+# Generated from nbs/internals/solver/newton.ipynb. Edit the notebook.
 """Newton's method, safeguarded for an objective that is not convex."""
 
-__all__ = ["Referee", "Restriction", "Proposal", "Status", "Descents", "descend"]
+__all__ = ["Referee", "Restriction", "Proposal", "Descents", "descend"]
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,7 +10,8 @@ from typing import Any, Protocol, Self
 import numpy as np
 
 from ..base.checks import Array
-from ..models.objective import Objective, Sums
+from ..core.objective import Objective, Sums
+from .status import Status
 
 
 def _whitener(metric: Array) -> Array:
@@ -111,18 +112,6 @@ def _propose(
     step = _apply(W, _apply(vectors, np.copysign(size, -slope)))
     decrement += 1e-3 * (values[:, 0] < -1e-6)  # there is always more to gain on a ridge
     return Proposal(step, size.max(axis=1), decrement, values[:, 0], metric, W)
-
-
-class Status:  # plain integers, which NumPy compares much faster than an Enum's members
-    MINIMUM = 0  # an interior local minimum
-    EXACT = 1  # a majority fits without error
-    LIMIT = 2  # the best fit is a simpler model on the boundary
-    DRIFT = 3  # H levels off as the parameters run to infinity
-    CAPPED = 4  # out of iterations
-    STALLED = 5  # no step helps: a plain, or the edge of a link's domain
-    HELD = 6  # the best fit with the dispersion held at a robust guess
-    COLLAPSED = 7  # the density is turning into a spike
-    INVALID = 8  # H is not finite at the start, or the descent was called off
 
 
 @dataclass

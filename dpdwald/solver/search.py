@@ -1,4 +1,4 @@
-# Generated from nbs/theory/search.ipynb. Edit the notebook.
+# Generated from nbs/internals/solver/search.ipynb. Edit the notebook.
 """The same estimate for shuffled rows, and for a million in a few passes."""
 
 __all__ = ["find_minima", "find_best"]
@@ -9,14 +9,14 @@ import numpy as np
 
 from ..base.blocks import one_blas_thread, parallel_map, split
 from ..base.checks import Array
-from ..models.objective import Objective
-from ..models.protocol import Model
-from .contest import Search
+from ..core.objective import Objective
+from ..core.protocol import BaseModel
 from .minima import Minima, judge
-from .newton import Status
+from .multistart import Search
+from .status import Status
 
 
-def _in_standard_order(model: Model, y: Array) -> tuple[Model, Array]:
+def _in_standard_order(model: BaseModel, y: Array) -> tuple[BaseModel, Array]:
     columns = [np.reshape(column, (model.nrows, -1)) for column in model.columns()]
     table = np.concatenate([np.zeros((model.nrows, 1)), *columns], axis=1)
     order = np.lexsort(table.T[::-1])
@@ -27,11 +27,11 @@ def _in_standard_order(model: Model, y: Array) -> tuple[Model, Array]:
     return model.take(order), y
 
 
-def _sample_size(model: Model) -> int:
+def _sample_size(model: BaseModel) -> int:
     return 1500 + 25 * len(model.names)
 
 
-def _needs_sample(search: Search, model: Model) -> bool:
+def _needs_sample(search: Search, model: BaseModel) -> bool:
     return model.nrows > 2 * _sample_size(model) * search.effort
 
 
@@ -47,7 +47,7 @@ def _contenders(sample: Objective, found: Minima) -> Array:
     return usable[close & plausible][:4]
 
 
-def _search_sample(search: Search, model: Model, y: Array) -> Minima:
+def _search_sample(search: Search, model: BaseModel, y: Array) -> Minima:
     size, larger = int(_sample_size(model) * search.effort), min(model.nrows // 8, 250_000)
     staged = larger > 3 * size and not model.lazy
     stage = model.thin(y, larger) if staged else (model, y)
@@ -76,7 +76,7 @@ def _search_sample(search: Search, model: Model, y: Array) -> Minima:
 
 
 def find_minima(
-    search: Search, model: Model, y: Array, start: Array | None = None
+    search: Search, model: BaseModel, y: Array, start: Array | None = None
 ) -> Minima:
     """The ranked minima for one response vector, (1, n); `start` replaces the search."""
     with np.errstate(all="ignore"):
@@ -90,7 +90,9 @@ def find_minima(
         return search.explore(*_in_standard_order(model, y))
 
 
-def find_best(search: Search, model: Model, y: Array, start: Array | None = None) -> Minima:
+def find_best(
+    search: Search, model: BaseModel, y: Array, start: Array | None = None
+) -> Minima:
     """The winner for each of many response vectors, (D,), by the rule of `find_minima`."""
 
     def solve(draws: slice) -> Minima:

@@ -1,4 +1,4 @@
-# Generated from nbs/appendix/algebra.ipynb. Edit the notebook.
+# Generated from nbs/internals/symbolic/algebra.ipynb. Edit the notebook.
 """Reading SymPy input, reducing a difference to zero, and giving up in time."""
 
 __all__ = ["split_powers", "residue", "as_matrix", "as_design", "within"]

@@ -1,4 +1,4 @@
-# Generated from nbs/appendix/brute_force.ipynb. Edit the notebook.
+# Generated from nbs/internals/symbolic/brute_force.ipynb. Edit the notebook.
 """Quadrature and finite differences, from the definitions and nothing else."""
 
 __all__ = [

@@ -1,4 +1,4 @@
-# Generated from nbs/appendix/intervals.ipynb. Edit the notebook.
+# Generated from nbs/internals/symbolic/intervals.ipynb. Edit the notebook.
 """Enclosing the value of a SymPy expression between two bounds."""
 
 __all__ = ["iv", "Enclosure", "ends"]

@@ -1,4 +1,4 @@
-# Generated from nbs/theory/verification.ipynb. Edit the notebook.
+# Generated from nbs/internals/symbolic/verification.ipynb. Edit the notebook.
 """The derived formulas against closed forms, quadrature and the numerical library."""
 
 __all__ = ["TOLERANCES", "closed_forms", "verify"]
@@ -14,8 +14,8 @@ from scipy import optimize, stats
 from ..base.checks import Array
 from ..inference.hypotheses import Linear
 from ..inference.influence import WaldTest
-from ..inference.wald import k_star
-from ..models.glm import GLM
+from ..inference.power import k_star
+from ..models.regression.glm import GLM
 from . import brute_force
 from .checker import check
 from .derivations import LIMITS, Symbols, derive, quantities, symbols

@@ -1,0 +1,87 @@
+# Generated from nbs/internals/base/linalg.ipynb. Edit the notebook.
+"""The geometry of a tall matrix, and the columns that say nothing new."""
+
+__all__ = [
+    "upper_factor",
+    "triangle",
+    "triangle_of",
+    "aliased_columns",
+    "describe_aliases",
+    "check_rank",
+]
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from .blocks import parallel_map, row_blocks
+from .checks import Array, listing
+
+
+def upper_factor(X: Array) -> Array:
+    """The R of a QR decomposition, for one matrix or a batch."""
+    return np.asarray(np.linalg.qr(X, mode="r"))
+
+
+def _unit_columns(R: Array) -> Array:
+    norms = np.linalg.norm(R, axis=0)
+    return R / np.where(norms > 0, norms, 1)
+
+
+def triangle(over_blocks: Callable[[Callable[[Array], Array]], list[Array]]) -> Array:
+    """R with R'R = X'X, given a way to map a function over the blocks of X."""
+    with np.errstate(all="ignore"):
+        gram = np.sum(over_blocks(lambda X: X.T @ X), axis=0)
+    if not np.isfinite(gram).all():
+        return gram
+    norms = np.sqrt(gram.diagonal())
+    if norms.min() > 0 and np.linalg.eigvalsh(gram / norms / norms[:, None])[0] > 1e-8:
+        return np.linalg.cholesky(gram).T
+    stacked = [*over_blocks(upper_factor), np.zeros_like(gram)]
+    R = upper_factor(np.vstack(stacked))
+    return R * np.where(R.diagonal() < 0, -1, 1)[:, None]
+
+
+def triangle_of(X: Array) -> Array:
+    """The triangular factor of a matrix in memory."""
+    return triangle(lambda f: parallel_map(lambda rows: f(X[rows]), row_blocks(*X.shape)))
+
+
+def aliased_columns(R: Array) -> dict[int, Array]:
+    """Map each redundant column j to a vector v with X v = 0 and v[j] = 1."""
+    _, values, vectors = np.linalg.svd(_unit_columns(R))
+    null = vectors[values < 5e-14 * values[0]] if values[0] else np.eye(len(R))
+    pivots: list[int] = []
+    for j in reversed(range(len(R))):
+        done = len(pivots)
+        if done == len(null) or abs(null[done:, j]).max() < 1e-7:
+            continue
+        best = done + int(abs(null[done:, j]).argmax())
+        null[[done, best]] = null[[best, done]]
+        pivot = null[done] / null[done, j]
+        null -= np.outer(null[:, j], pivot)
+        null[done] = pivot
+        pivots.append(j)
+    norms = np.linalg.norm(R, axis=0)
+    norms[norms == 0] = 1
+    null[abs(null) < 1e-7] = 0
+    return {j: null[pivots.index(j)] * norms[j] / norms for j in sorted(pivots)}
+
+
+def describe_aliases(aliased: dict[int, Array], names: Sequence[str]) -> str:
+    """Say what each redundant column repeats."""
+    phrases = []
+    for j, vector in aliased.items():
+        others = [names[i] for i in np.flatnonzero(vector).tolist() if i != j]
+        cause = f"is a combination of {listing(others)}" if others else "is 0 in every row"
+        phrases.append(f"{names[j]} {cause}")
+    return "; ".join(phrases[:8]) + (f"; and {len(phrases) - 8} more" * (len(phrases) > 8))
+
+
+def check_rank(R: Array, names: Sequence[str], where: str = "The design") -> None:
+    """Refuse a design whose columns are not independent."""
+    if aliased := aliased_columns(R):
+        raise ValueError(
+            f"{where} has aliased columns, so it is not of full rank: "
+            f"{describe_aliases(aliased, names)}. Remove the redundant columns."
+        )

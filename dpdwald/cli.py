@@ -1,0 +1,108 @@
+# Generated from nbs/internals/cli.ipynb. Edit the notebook.
+"""`python -m dpdwald demo` and `python -m dpdwald verify`."""
+
+__all__ = ["conclusion", "demo", "verify", "main"]
+
+import argparse
+import textwrap
+from collections.abc import Sequence
+
+import pandas as pd
+
+from . import datasets, glm
+from .base.checks import listing
+
+
+def _finding(slope: float, pvalue: float) -> str:
+    if pvalue >= 0.05:
+        return "finds no evidence that brightness depends on temperature"
+    return f"finds that hotter stars are {'brighter' if slope > 0 else 'dimmer'}"
+
+
+def conclusion(table: pd.DataFrame, discounted: Sequence[int]) -> str:
+    """Say in plain words what the classical and the robust test found."""
+    classical, robust = (
+        _finding(*table.loc[row, ["slope", "p-value"]]) for row in table.index
+    )
+    if classical == robust:
+        verdict = f"At the 5% level the tests agree: each {robust}."
+    else:
+        verdict = (
+            f"At the 5% level the tests disagree. The classical test {classical}. "
+            f"The robust test {robust}."
+        )
+    if not len(discounted):
+        return f"{verdict} The robust fit sets no star aside."
+    return (
+        f"{verdict} The robust fit gives less than 1% of full weight to {len(discounted)} "
+        f"of the stars (rows {listing(discounted)}, counting from 0), so its answer "
+        "describes the rest."
+    )
+
+
+def demo() -> int:
+    """Compare the classical and the robust test on the stars of CYG OB1."""
+    names = {"log.Te": "temperature", "log.light": "light"}
+    stars = datasets.load("starsCYG").rename(columns=names)
+    rows = {}
+    for label, tau in [("classical", 0.0), ("robust", 0.5)]:
+        fit = glm("light ~ temperature", stars, tau=tau)
+        test = fit.wald_test("temperature = 0")
+        rows[label] = {
+            "tau": tau,
+            "slope": fit.params["temperature"],
+            "std. error": fit.bse["temperature"],
+            "Wald": test.statistic,
+            "p-value": test.pvalue,
+        }
+    table = pd.DataFrame(rows).T
+    discounted = list(stars.index[fit.robustness_weights < 0.01])
+
+    question = (
+        f"Are hotter stars brighter? We regress log light on log temperature for the "
+        f"{len(stars)} stars of the cluster CYG OB1 (Rousseeuw and Leroy, 1987), and test "
+        "whether the slope is zero."
+    )
+    printed = table.to_string(float_format="{:.3g}".format, col_space=10)
+    paragraphs = (
+        textwrap.fill(question, 78),
+        textwrap.fill(conclusion(table, discounted), 78),
+    )
+    print(paragraphs[0], printed, paragraphs[1], sep="\n\n")
+    return 0
+
+
+def verify() -> int:
+    """Check the derived formulas against closed forms, quadrature and the library."""
+    from dpdwald.symbolic import verification
+
+    table = verification.verify()
+    failed = list(table.index[~table["ok"]])
+    shown = table.assign(ok=table["ok"].map({True: "ok", False: "MISMATCH"}))
+    shown = shown.rename(columns={"ok": "result"}).rename_axis(None)
+    limits = ", ".join(f"{k} {v:.0e}" for k, v in verification.TOLERANCES.items())
+    print("The normal linear model, derived in SymPy from its density.\n")
+    print(shown.to_string(float_format="{:.0e}".format, na_rep="-"))
+    print(f"\nNumbers are relative errors. Limits: {limits}.")
+    if failed:
+        print(f"{len(failed)} of {len(table)} quantities failed: {', '.join(failed)}.")
+    else:
+        print(f"All {len(table)} quantities passed.")
+    return 1 if failed else 0
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    parser = argparse.ArgumentParser(
+        prog="python -m dpdwald",
+        description="Robust estimation and Wald-type tests by density power divergence.",
+    )
+    choices = parser.add_subparsers(
+        title="commands", metavar="{demo,verify}", required=True
+    )
+    for command in demo, verify:
+        choice = choices.add_parser(
+            command.__name__, help=command.__doc__, description=command.__doc__
+        )
+        choice.set_defaults(run=command)
+    return parser.parse_args(arguments).run()

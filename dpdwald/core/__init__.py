@@ -1,0 +1,1 @@
+"""The model protocol, its working coordinates and the objective."""

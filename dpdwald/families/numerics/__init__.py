@@ -1,0 +1,1 @@
+"""Sums, series and interpolation for the families' tilted moments."""

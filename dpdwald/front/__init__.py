@@ -1,1 +1,0 @@
-"""Layer 6, internal: formulas, simulation and the command line."""

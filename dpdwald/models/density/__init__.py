@@ -1,0 +1,1 @@
+"""Densities written in SymPy."""

@@ -1,0 +1,297 @@
+# Generated from nbs/internals/models/density/axes.ipynb. Edit the notebook.
+"""Where each row's mass lies, and where to put the nodes."""
+
+__all__ = [
+    "ORDER",
+    "NODES",
+    "TO_LEGENDRE",
+    "LogDensityAt",
+    "Nodes",
+    "Panels",
+    "Axis",
+    "make_axis",
+]
+
+import copy
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy import special
+
+from ...base.checks import Array
+
+
+class Nodes(NamedTuple):
+    anchor: Any
+    offset: Any = 0.0
+    log_slope: Any = 0.0  # log dy/dt
+
+    @property
+    def y(self) -> Array:
+        return self.anchor + self.offset
+
+
+class Panels(NamedTuple):
+    owner: Array
+    low: Array
+    high: Array
+    side: Array  # -1 or 1 for an outermost panel, otherwise 0
+
+    @staticmethod
+    def join(parts: Sequence["Panels"]) -> "Panels":
+        return Panels(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def take(self, which: Any) -> "Panels":
+        return Panels(*(field[which] for field in self))
+
+    def within(self, limits: Array) -> "Panels":
+        low, high = np.clip([self.low, self.high], *limits[:, self.owner])
+        return self._replace(low=low, high=high).take(low < high)
+
+    def touch(self, limits: Array) -> Array:
+        first, last = limits[:, self.owner]
+        return np.where(self.side < 0, self.low <= first, self.high >= last)
+
+    def outward(self) -> "Panels":
+        reach = 2 * (self.high - self.low)
+        low = np.where(self.side < 0, self.low - reach, self.high)
+        return self._replace(low=low, high=np.where(self.side < 0, self.low, low + reach))
+
+    def halves(self, between: Callable[[Array, Array], Array]) -> "Panels":
+        middle, inner = between(self.low, self.high), self._replace(side=0 * self.side)
+        return Panels.join([inner._replace(high=middle), inner._replace(low=middle)])
+
+
+def _find_peak(
+    height: Callable[[Array, Array], Array], grid: Array, size: int
+) -> tuple[Array, Array]:
+    """The centre and scale of each log-density; NaN if it is nowhere finite."""
+    centre, scale = np.full((2, size), np.nan)
+    live, x = np.arange(size), grid[:, None] + np.zeros(size)
+    for attempt in range(90):
+        value = height(live, x) + np.zeros(x.shape)
+        value[~np.isfinite(value)] = -np.inf
+        top, each = value.max(axis=0), np.arange(len(live))
+        high = value >= top - 1.5
+        first, last = high.argmax(axis=0), len(x) - 1 - high[::-1].argmax(axis=0)
+        left = x[np.maximum(first - 1, 0), each]
+        right = x[np.minimum(last + 1, len(x) - 1), each]
+        centre[live] = np.where(np.isfinite(top), x[value.argmax(axis=0), each], np.nan)
+        scale[live] = (right - left + x[last, each] - x[first, each]) / (4 * np.sqrt(3))
+        going = np.isfinite(top) & ((last - first < 3) | (attempt == 0))
+        if not going.any():
+            break
+        live, x = live[going], np.linspace(left[going], right[going], 9)
+    return centre, scale
+
+
+def _coarse_grid(low: float, high: float) -> Array:
+    steps = np.sinh([1.5, 3, 5, 7, 10, 14, 20, 30, 45, 60, 77, 94])
+    return np.unique(np.clip([*-steps, 0, *steps], low, high))
+
+
+# The Gauss-Lobatto rule on [-1, 1].
+ORDER = 20
+NODES = np.concatenate([[-1], special.roots_jacobi(ORDER - 2, 1, 1)[0], [1]])
+_WEIGHTS = 2 / (ORDER * (ORDER - 1) * special.eval_legendre(ORDER - 1, NODES) ** 2)
+TO_LEGENDRE = np.linalg.inv(legendre.legvander(NODES, ORDER - 1))
+
+# The log-density of the given distributions at some nodes, (node, distribution).
+LogDensityAt = Callable[[Array, Nodes], Array]
+
+
+class Axis:
+    """The variable of integration t for many distributions with ends (2, size)."""
+
+    reach = (-1e60, 1e60)  # of x
+    open_ends = np.array([True, True])  # whether mass may lie beyond each limit
+    first_step = 1 / 16
+
+    def __init__(self, log_f: LogDensityAt, ends: Array) -> None:
+        self.lower, self.upper = ends
+        self.centre, self.scale = self.survey(log_f)
+        self.possible = np.isfinite(self.centre)
+        self.limits, self.inner_limits = self.bounds()
+
+    def take(self, owner: Array) -> Self:
+        """The axes of some of the distributions, which may be repeated."""
+        part = copy.copy(self)
+        for name in (
+            "lower",
+            "upper",
+            "centre",
+            "scale",
+            "possible",
+            "limits",
+            "inner_limits",
+        ):
+            setattr(part, name, getattr(self, name)[..., owner])
+        return part
+
+    def survey(self, log_f: LogDensityAt) -> tuple[Array, Array]:
+        def height(owner: Array, x: Array) -> Array:
+            at = self.place(owner, 0.0, x)
+            return log_f(owner, at) + at.log_slope
+
+        return _find_peak(height, _coarse_grid(*self.reach), len(self.lower))
+
+    def bounds(self) -> tuple[Array, Array]:
+        """The range of t, and the part of it in which panels may grow."""
+        limits = np.arcsinh((np.array(self.reach)[:, None] - self.centre) / 3 / self.scale)
+        return limits, limits
+
+    def place(self, owner: Array, x: Any, step: Array) -> Nodes:
+        """The responses at x + step."""
+        return Nodes(x, step)
+
+    def stretch(self, owner: Array, y: Array) -> Array:
+        """The x of some responses."""
+        return y
+
+    def nodes(self, owner: Array, t: Array) -> Nodes:
+        unit = 3 * self.scale[owner]
+        at = self.place(owner, self.centre[owner], unit * np.sinh(t))
+        return at._replace(log_slope=at.log_slope + np.log(unit * np.cosh(t)))
+
+    def cut(self, owner: Array, y: Array) -> Array:
+        """The t that parts the responses up to y from those above it."""
+        x = self.stretch(owner, np.clip(y, self.lower[owner], self.upper[owner]))
+        return np.arcsinh((x - self.centre[owner]) / (3 * self.scale[owner]))
+
+    def before(self, owner: Array, t: Array) -> Array:
+        """The largest response before a cut."""
+        return self.nodes(owner, t).y
+
+    def between(self, low: Array, high: Array) -> Array:
+        return (low + high) / 2
+
+    def rule(self, low: Array, high: Array) -> tuple[Array, Array, Array]:
+        """The nodes and weights of some panels, and which of the panels are exact."""
+        half = (high - low) / 2
+        t = low + half * (1 + NODES[:, None])
+        return t, half * _WEIGHTS[:, None], np.zeros(len(low), bool)
+
+    def cover(self, owner: Array, edges: Array) -> Panels:
+        """Panels on both sides of the centre, between edges (count,) or (count, owner)."""
+        edges = edges.reshape(len(edges), -1) + np.zeros(len(owner))
+        edges = np.concatenate([-edges[:0:-1], edges])
+        side = np.zeros(edges[1:].shape, int)
+        side[0], side[-1] = -1, 1
+        fields = np.tile(owner, len(side)), edges[:-1], edges[1:], side
+        panels = Panels(*map(np.ravel, fields)).within(self.inner_limits)
+        first, last = self.inner_limits[:, panels.owner]
+        panels.side[(panels.low <= first) & (panels.low < 0)] = -1
+        panels.side[(panels.high >= last) & (panels.high > 0)] = 1
+        return panels
+
+
+class _Above(Axis):
+    reach = (-600.0, 140.0)
+
+    def place(self, owner: Array, x: Any, step: Array) -> Nodes:
+        return Nodes(self.lower[owner], np.exp(x + step), x + step)
+
+    def stretch(self, owner: Array, y: Array) -> Array:
+        return np.log(y - self.lower[owner])
+
+
+class _Below(Axis):
+    reach = (-140.0, 600.0)
+
+    def place(self, owner: Array, x: Any, step: Array) -> Nodes:
+        return Nodes(self.upper[owner], -np.exp(-x - step), -x - step)
+
+    def stretch(self, owner: Array, y: Array) -> Array:
+        return -np.log(self.upper[owner] - y)
+
+
+class _Between(Axis):
+    reach = (-600.0, 600.0)
+
+    def place(self, owner: Array, x: Any, step: Array) -> Nodes:
+        x, lower, upper = x + step, self.lower[owner], self.upper[owner]
+        share = special.expit(-abs(x))
+        gap = (upper - lower) * share
+        return Nodes(
+            np.where(x < 0, lower, upper),
+            np.where(x < 0, gap, -gap),
+            np.log(gap * (1 - share)),
+        )
+
+    def stretch(self, owner: Array, y: Array) -> Array:
+        return np.log(y - self.lower[owner]) - np.log(self.upper[owner] - y)
+
+
+def _euler_maclaurin() -> Array:
+    """The weights' coefficients of 1/h, h, h**3 and so on, (node, power)."""
+    columns, bernoulli = [_WEIGHTS], special.bernoulli(ORDER)
+    for j in range(2, ORDER + 1, 2):
+        low, high = legendre.legval([-1, 1], legendre.legder(TO_LEGENDRE, j - 1)).T
+        factor = (2.0 ** (1 - j) - 1) * bernoulli[j] / special.factorial(j)
+        columns.append(factor * (high - low))
+    return np.column_stack(columns)
+
+
+_SUM_WEIGHTS = _euler_maclaurin()
+
+
+class _Integers(Axis):
+    reach = (-(2.0**52), 2.0**52)
+    first_step = ORDER
+
+    def survey(self, log_f: LogDensityAt) -> tuple[Array, Array]:
+        self.open_ends = np.isinf([self.lower[0], self.upper[0]])
+        self.ends = np.clip([self.lower, self.upper + 1], *self.reach)
+        first = np.minimum(self.ends[0] + ORDER * ~self.open_ends[0], self.ends[1])
+        stop = np.maximum(self.ends[1] - ORDER * ~self.open_ends[1], first)
+        self.inner, base = np.array([first, stop]), np.clip(0, first, stop - 1)
+
+        def height(owner: Array, x: Array) -> Array:
+            y = base[owner] + np.round(x)
+            inside = (y >= first[owner]) & (y < stop[owner])
+            return np.where(inside, log_f(owner, Nodes(y)), -np.inf)
+
+        grid = _coarse_grid(self.reach[0] if self.open_ends[0] else 0, self.reach[1])
+        centre, scale = _find_peak(height, grid, len(base))
+        scale = np.where(np.isnan(centre), 0, scale)
+        return base + np.round(np.nan_to_num(centre)), np.maximum(scale, ORDER / 3.5)
+
+    def bounds(self) -> tuple[Array, Array]:
+        return self.ends - self.centre, self.inner - self.centre
+
+    def nodes(self, owner: Array, t: Array) -> Nodes:
+        return Nodes(self.centre[owner] + t)
+
+    def cut(self, owner: Array, y: Array) -> Array:
+        return np.floor(y) + 1 - self.centre[owner]
+
+    def before(self, owner: Array, t: Array) -> Array:
+        return self.centre[owner] + t - 1
+
+    def between(self, low: Array, high: Array) -> Array:
+        return np.ceil((low + high) / 2)
+
+    def rule(self, low: Array, high: Array) -> tuple[Array, Array, Array]:
+        count, each = high - low, np.arange(ORDER)[:, None]
+        exact, powers = count <= ORDER, np.arange(-1, ORDER, 2)[:, None]
+        t = np.where(
+            exact, np.minimum(each, count - 1), (count * (1 + NODES[:, None]) - 1) / 2
+        )
+        weights = np.where(exact, each < count, _SUM_WEIGHTS @ (2 / count) ** powers)
+        return low + t, weights, exact
+
+    def cover(self, owner: Array, edges: Array) -> Panels:
+        counts = np.floor(3 * self.scale[owner] * np.sinh(edges[:-1, None]))
+        whole, inner = self.limits[:, owner], self.inner_limits[:, owner]
+        head = Panels(owner, whole[0], inner[0], 0 * owner)
+        foot = Panels(owner, inner[1], whole[1], 0 * owner)
+        return Panels.join([head, super().cover(owner, counts), foot]).within(self.limits)
+
+
+def make_axis(log_f: LogDensityAt, ends: Array, discrete: bool) -> Axis:
+    """The axis that suits supports with these ends, (2, distributions)."""
+    below, above = np.isfinite(ends[:, 0]).tolist()
+    kind = _Integers if discrete else [[Axis, _Below], [_Above, _Between]][below][above]
+    return kind(log_f, ends)

@@ -1,0 +1,157 @@
+# Generated from nbs/internals/models/regression/design.ipynb. Edit the notebook.
+"""Storing X, and whitening it for fast and accurate sums."""
+
+__all__ = [
+    "MAX_COLUMNS",
+    "MAX_CELLS",
+    "BORROW_ABOVE",
+    "check_size",
+    "Design",
+    "SparseDesign",
+]
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ...base.blocks import parallel_map, row_blocks
+from ...base.checks import Array
+
+MAX_COLUMNS = 2_000
+MAX_CELLS = 4_000_000_000
+
+
+def check_size(rows: float, columns: int) -> None:
+    """Refuse a design that is too large, before anything of its size is allocated."""
+    if columns > MAX_COLUMNS:
+        raise ValueError(
+            f"The design has {columns:,} columns; the limit is {MAX_COLUMNS:,}. Merge rare "
+            "factor levels, and check that no identifier is being used as a factor."
+        )
+    if rows * columns > MAX_CELLS:
+        raise ValueError(
+            f"The design has {rows:,} rows and {columns:,} columns; the limit in memory is "
+            f"{MAX_CELLS:,} cells. Pass it to dw.GLM as a Dask array."
+        )
+
+
+BORROW_ABOVE = 2**26  # bytes
+
+
+def _checksum(block: Array) -> int:
+    by_row = np.einsum("ij->i", block.view(np.uint64))
+    by_row ^= by_row >> np.uint64(31)
+    return int(by_row @ np.arange(1, 2 * len(block), 2, dtype=np.uint64))
+
+
+class Design:
+    """The rows of X, with the basis that whitens them."""
+
+    def __init__(self, X: Array, basis: Array, precise: bool = False) -> None:
+        self.X, self.basis, self.precise, self.nrows = X, basis, precise, len(X)
+        self.checksums: dict[tuple[int, int], int] = {}
+
+    @classmethod
+    def keep(cls, X: Array, basis: Array) -> "Design":
+        """Take a private copy of a small X, or the checksums of a large one."""
+        n, k = X.shape
+        if k >= 32 and X.size > 2**19 and _suits_sparse(X, basis):
+            blocks = parallel_map(lambda rows: sparse.csr_array(X[rows]), row_blocks(n, k))
+            return SparseDesign(sparse.vstack(blocks, format="csr"), basis)
+        if X.nbytes <= BORROW_ABOVE:
+            cancels = (
+                n * k * k <= 1e7 and np.max(abs(X[:: 1 + n // 512]) @ abs(basis)) > 1e3
+            )
+            return cls(np.add(X, 0.0, order="C"), basis, bool(cancels))
+        design, cuts = cls(X, basis), row_blocks(n, k)
+        sums = parallel_map(lambda rows: _checksum(X[rows]), cuts)
+        design.checksums = {(b.start, b.stop): s for b, s in zip(cuts, sums, strict=True)}
+        return design
+
+    def _verify(self, rows: slice | Array) -> None:
+        block = (rows.start, rows.stop) if isinstance(rows, slice) else None
+        blocks = [block] if block in self.checksums else list(self.checksums)
+        sums = parallel_map(lambda block: _checksum(self.X[slice(*block)]), blocks)
+        for (start, stop), found in zip(blocks, sums, strict=True):
+            if found != self.checksums[start, stop]:
+                raise ValueError(
+                    f"X has been edited, between rows {start} and {stop}, since the model "
+                    "was made. A design above 64 MB is not copied: pass X.copy() if you "
+                    "mean to edit the original."
+                )
+
+    def __getitem__(self, rows: slice | Array) -> "Design":
+        self._verify(rows)
+        return Design(self.X[rows], self.basis, self.precise)
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
+        self._verify(slice(None))
+        return self.X
+
+    @cached_property
+    def Z(self) -> Array:
+        """The whitened design, transposed: (k, n)."""
+        basis = self.basis.astype(np.longdouble) if self.precise else self.basis
+        return np.asarray(basis.T @ self.X.T, float)
+
+    @cached_property
+    def _pairs(self) -> Array:
+        return (self.Z[:, None] * self.Z).reshape(-1, self.nrows).T
+
+    @cached_property
+    def _plain_gram(self) -> Array:
+        return self.Z @ self.Z.T
+
+    def gram(self, weights: Array) -> Array:
+        """The sum of w z z' over rows, for each row of weights: (..., n) to (..., k, k)."""
+        k, n, batch = len(self.basis), self.nrows, weights.shape[:-1]
+        if weights.shape[-1] != n:
+            return weights[..., None] * self._plain_gram
+        flat = weights.reshape(-1, n)
+        if len(flat) > 1 and n * k * k <= 2**19:
+            return (flat @ self._pairs).reshape(*batch, k, k)
+        return np.array([self._one_gram(w) for w in flat]).reshape(*batch, k, k)
+
+    def _one_gram(self, weights: Array) -> Array:
+        if len(self.Z) < 32:
+            return (self.Z * weights) @ self.Z.T
+        # A matrix times its own transpose takes half the work, but needs positive weights.
+        scaled, negative = self.Z * np.sqrt(abs(weights)), weights < 0
+        return scaled @ scaled.T - 2 * (part := scaled[:, negative]) @ part.T
+
+
+def _suits_sparse(X: Array, basis: Array) -> bool:
+    if np.mean(X[:: 1 + len(X) // 512] != 0) > 0.1:
+        return False
+    sizes = np.linalg.norm(np.linalg.inv(basis), axis=0)
+    return bool(np.max(sizes**2 @ basis**2) < 1e5)
+
+
+class SparseDesign(Design):
+    """A design that is mostly zeros."""
+
+    def __init__(self, stored: Any, basis: Array) -> None:
+        self.stored, self.basis, self.checksums = stored, basis, {}
+        self.nrows = stored.shape[0]
+
+    @property
+    def X(self) -> Array:  # type: ignore[override]
+        return self.stored.toarray()
+
+    def __getitem__(self, rows: slice | Array) -> Design:
+        return SparseDesign(self.stored[rows], self.basis)
+
+    @cached_property
+    def Z(self) -> Array:
+        return (self.stored @ self.basis).T
+
+    @cached_property
+    def _plain_gram(self) -> Array:
+        return self._one_gram(np.ones(self.nrows))
+
+    def _one_gram(self, weights: Array) -> Array:
+        scaled = self.stored.copy()
+        scaled.data *= weights.repeat(np.diff(scaled.indptr))
+        return self.basis.T @ ((self.stored.T @ scaled) @ self.basis)
