@@ -77,6 +77,9 @@ class Model(BaseModel):
             How many times each row was observed.
         design_weights : array_like or "robust", optional
             Weights that discount rows for their covariates alone.
+        guard : bool, default False
+            Resist wrong covariates too, and use a covariance and reference distribution
+            that need neither the right variance function nor a large sample.
         max_iter : int, default 200
             The most Newton steps in one descent.
 
