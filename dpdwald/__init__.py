@@ -31,6 +31,7 @@ from dpdwald.results.testing import WaldResult
 
 if TYPE_CHECKING:
     from dpdwald import plots, symbolic
+    from dpdwald.models.density.density import Density
     from dpdwald.models.density.symbolic_model import SymbolicModel
 
 __version__ = "0.1.0"
@@ -41,6 +42,7 @@ __all__ = [
     "ConvergenceWarning",
     "DPDWarning",
     "Densities",
+    "Density",
     "Derivatives",
     "ExactFitWarning",
     "Family",
@@ -74,6 +76,8 @@ def __getattr__(name: str) -> Any:
     # These need SymPy or Matplotlib, which are slow to import, so they load on first use.
     if name in ("plots", "symbolic"):
         return import_module(f"dpdwald.{name}")
+    if name == "Density":
+        return import_module("dpdwald.models.density.density").Density
     if name == "SymbolicModel":
         return import_module("dpdwald.models.density.symbolic_model").SymbolicModel
     raise AttributeError(f"module 'dpdwald' has no attribute {name!r}")

@@ -153,7 +153,8 @@ class Declaration:
         self.discrete = bool(y.is_integer if discrete is None else discrete)
         self.params = _symbols(params, "params")
         self.covariates = _symbols(list(covariates), "The keys of covariates")
-        parts = logpdf, y, self.params, self.covariates, _support(support, y, self.discrete)
+        self.support = _support(support, y, self.discrete)
+        parts = logpdf, y, self.params, self.covariates, self.support
         _check_roles(*parts)
         self.density = _compile(*parts)
 
