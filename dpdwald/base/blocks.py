@@ -5,6 +5,10 @@ __all__ = [
     "T",
     "R",
     "CELLS",
+    "MOST_THREADS",
+    "MOST_DRAWS",
+    "CHUNK_DRAWS",
+    "CHUNK_CELLS",
     "split",
     "row_blocks",
     "one_blas_thread",
@@ -19,7 +23,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any, TypeVar
 
@@ -48,12 +52,13 @@ _pool_in_use, _blas_held = threading.Lock(), threading.Lock()
 _controller = cache(ThreadpoolController)
 
 
+MOST_THREADS = 8  # beyond this, the sums wait on memory rather than on the cores
+_cores = cache(joblib.cpu_count)  # it honours a container's quota, read from files
+
+
 def _threads() -> int:
     asked = os.environ.get("OMP_NUM_THREADS", "")
-    if asked.isdigit():
-        return int(asked)
-    affinity = getattr(os, "sched_getaffinity", None)
-    return min(8, len(affinity(0)) if affinity else os.cpu_count() or 1)
+    return int(asked) if asked.isdigit() else min(MOST_THREADS, _cores())
 
 
 @contextmanager
@@ -80,20 +85,37 @@ def parallel_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
         return [quietly(item) for item in items]
     try:
         with one_blas_thread(), ThreadPoolExecutor(_threads()) as pool:
-            return list(pool.map(quietly, items))
+            futures = []
+            with suppress(RuntimeError):  # a pool takes no work once Python is exiting
+                for item in items:
+                    futures.append(pool.submit(quietly, item))
+            try:
+                done = [future.result() for future in futures]
+            finally:
+                pool.shutdown(cancel_futures=True)
+            return done + [quietly(item) for item in items[len(done) :]]
     finally:
         _pool_in_use.release()
 
 
+MOST_DRAWS = 10**7  # their results are all kept, and resolve a p-value to 1e-7
+CHUNK_DRAWS, CHUNK_CELLS = 250, 2**16  # a chunk's limits; changing them changes the draws
+
+
 def seeded_chunks(draws: int, rows: int, rng: Any) -> list[tuple[int, np.random.Generator]]:
     """A size and an independent generator for each chunk of a simulation."""
+    if draws > MOST_DRAWS:
+        raise ValueError(
+            f"draws is {draws:,}; the limit is {MOST_DRAWS:,}. With 9,999 draws, a p-value "
+            "near 0.05 already has a standard error of 0.002."
+        )
     try:
         entropy = np.random.default_rng(0 if rng is None else rng).integers(2**63, size=2)
     except (TypeError, ValueError):
         raise ValueError(
             f"rng must be a seed of 0 or more, or a Generator; got {rng!r}."
         ) from None
-    chunks = split(draws, min(250, 2**16 // rows))
+    chunks = split(draws, min(CHUNK_DRAWS, CHUNK_CELLS // rows))
     generators = np.random.default_rng(entropy).spawn(len(chunks))
     return [(c.stop - c.start, g) for c, g in zip(chunks, generators, strict=True)]
 
@@ -102,12 +124,15 @@ def distribute(
     function: Callable[[T], R], items: Sequence[T], n_jobs: int | None = None
 ) -> Iterator[R]:
     """Yield a function's results in order, through joblib if it has workers."""
-    if joblib.effective_n_jobs(n_jobs) > 1:
-        yield from joblib.Parallel(n_jobs, return_as="generator")(
-            joblib.delayed(function)(item) for item in items
-        )
+    # Once the main thread has ended, Python is exiting and can start no workers.
+    if threading.main_thread().is_alive() and joblib.effective_n_jobs(n_jobs) > 1:
+        try:
+            workers = joblib.Parallel(n_jobs, return_as="generator")
+        except ValueError:  # this backend hands over its results only at the end
+            workers = joblib.Parallel(n_jobs)
+        yield from workers(joblib.delayed(function)(item) for item in items)
     else:
-        for group in split(len(items), 8):
+        for group in split(len(items), MOST_THREADS):
             yield from parallel_map(function, items[group])
 
 

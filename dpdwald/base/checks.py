@@ -7,6 +7,7 @@ __all__ = [
     "name_rows",
     "refuse_rows",
     "as_floats",
+    "is_number",
     "check_order",
     "as_column",
     "as_number",
@@ -18,9 +19,11 @@ __all__ = [
 
 import math
 from collections.abc import Iterable
+from decimal import Decimal
 from numbers import Real
 from typing import Any
 
+import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -52,10 +55,26 @@ def refuse_rows(
         raise ValueError(f"{fault}; found {shown} in {name_rows(bad, labels)}. {remedy}")
 
 
+def _refuse_dates(value: Any, name: str) -> None:
+    """Refuse a frame's dates, which NumPy turns into ticks to suit its other columns."""
+    frame = nw.from_native(value, eager_only=True, pass_through=True)
+    for column, dtype in frame.schema.items() if isinstance(frame, nw.DataFrame) else ():
+        if dtype.is_temporal():
+            raise ValueError(
+                f"{name} must hold real numbers, but its column {column} holds dates or "
+                "durations. Convert it to numbers first."
+            )
+
+
 def as_floats(value: Any, name: str, copy: bool = True) -> Array:
     """Convert to a float array of any shape, with NaN for whatever is missing."""
     if np.ma.isMaskedArray(value):
-        value = np.ma.filled(value.astype(float), np.nan)
+        present = ~np.ma.getmaskarray(value)
+        array = np.full(value.shape, np.nan)
+        array[present] = as_floats(value.data[present], name)
+        return array
+    if hasattr(value, "columns") and not isinstance(value, pd.DataFrame):
+        _refuse_dates(value, name)
     try:
         array = np.asarray(value)
     except ValueError:
@@ -65,12 +84,18 @@ def as_floats(value: Any, name: str, copy: bool = True) -> Array:
     if array.dtype.kind == "O":
         array = np.where(pd.isna(array), np.nan, array)
     for item in array.flat:
-        if array.dtype.kind in "mM" or not isinstance(item, Real | np.bool_):
+        if not is_number(item):
             raise ValueError(
                 f"{name} must hold real numbers, but holds {str(item)!r} "
                 f"({type(item).__name__}). Convert it to numbers first."
             )
     return array.astype(float)
+
+
+def is_number(value: Any) -> bool:
+    """Whether one value is a real number. NumPy counts its durations as integers."""
+    number = isinstance(value, Real | Decimal | np.bool_)
+    return number and not isinstance(value, np.timedelta64)
 
 
 def check_order(value: Any, name: str, labels: pd.Index | None) -> None:
@@ -111,7 +136,8 @@ def as_number(value: Any, name: str) -> float:
     """Convert to one finite float."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+    real = isinstance(value, Real) and not isinstance(value, bool | np.timedelta64)
+    if not real or not math.isfinite(value):
         raise ValueError(f"{name} must be one finite number, not {value!r}.")
     return float(value)
 

@@ -237,6 +237,7 @@ def glm(
     family: Any = "gaussian",
     tau: float | str = 0.3,
     *,
+    guard: bool = False,
     link: str | None = None,
     offset: Any = None,
     exposure: Any = None,
@@ -271,6 +272,10 @@ def glm(
     tau : float, "auto" or "iterated", default 0.3
         0 is maximum likelihood; larger is more robust and less efficient. The two words
         choose it from the data.
+    guard : bool, default False
+        Resist wrong covariates too, with a covariance and a reference distribution that
+        need neither the right variance function nor a large sample. Without it you get
+        the paper's test.
     link : str, optional
         As in `GLM`.
     offset, exposure, trials : str or array_like, optional
@@ -345,6 +350,8 @@ def glm(
     rows |= {a: sample.numbers(key) for a, key in keys.items() if a.endswith("weights")}
     if clusters is not None:
         rows["clusters"] = pd.factorize(sample.columns[keys["clusters"]])[0]
+    if guard:
+        rows["guard"] = guard
     doubts, source = _doubts(encoder), _source(formula, response, sample, encoder)
     for doubt in doubts:
         warn(doubt)
