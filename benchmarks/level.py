@@ -10,7 +10,8 @@ from joblib import Parallel, delayed
 import dpdwald as dw
 from benchmarks.record import record
 from dpdwald.inference.bootstrap import Rule
-from dpdwald.inference.statistic import f_reference, tail_area
+from dpdwald.inference.power import LocalView
+from dpdwald.inference.statistic import Reference, f_reference
 
 ALPHA, TRIALS = 0.05, 10
 # The intercept, the dispersion, and the slope of the alternative at 50 rows.
@@ -60,22 +61,22 @@ def measure(cell: Cell) -> dict[str, Any]:
     """One bootstrap draw for each sample; together they give the critical value."""
     rng, rule = np.random.default_rng(zlib.crc32(repr(cell).encode())), Rule(cell.tau)
     test, small = cell.test(), cell.model(cell.kept)
-    model, view = test.model, test._at(cell.theta())
+    model, view = test.model, LocalView(test.model, test.hypothesis, cell.theta(), test.tau)
     y = model.sample(cell.theta(), cell.draws, rng)
     y = spoil(cell, y) if cell.dirty else y
     with np.errstate(all="ignore"):
-        W = np.square(rule.departures(model, y, view.z, view.null)).sum(axis=1)
+        departure = rule.departures(model, y, view.z, view.null)
         # Under this null the restricted fit is the fit of the smaller model.
         theta, root, _ = rule.refit(small, y, view.z)
         theta = theta[np.isfinite(root).all(axis=(1, 2))]
         again = small.at(small.chart.z(theta)).sample(rng)
         star = np.square(rule.departures(model, again, view.z, view.null)).sum(axis=1)
-    W, df = W[~np.isnan(W)], view.null.df
-    factor, spare = f_reference(model)
+    departure = departure[~np.isnan(departure).any(axis=1)]
+    W = np.square(departure).sum(axis=1)
     result = cell._asdict() | {
         "no test": cell.draws - len(W),
-        "chi2": np.mean(tail_area(W, df, np.inf, "two-sided") <= ALPHA),
-        "f": np.mean(tail_area(W * factor, df, spare, "two-sided") <= ALPHA),
+        "chi2": np.mean(Reference().pvalue(departure) <= ALPHA),
+        "f": np.mean(f_reference(model, view.z).pvalue(departure) <= ALPHA),
         "bootstrap": np.mean(np.nanquantile(star, 1 - ALPHA) < W),
     }
     print(

@@ -11,10 +11,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import special
 
-from .analysis.path import TauPath
 from .base.checks import as_floats, check_choice
-from .inference.influence import WaldTest
-from .results.fit import Fit
+from .inference.wald import WaldTest
+from .results.fit import Fit, state_of
 
 
 def _axes(ax: Axes | None, x: str, y: str) -> Axes:
@@ -27,12 +26,12 @@ def _axes(ax: Axes | None, x: str, y: str) -> Axes:
 
 def _mark(ax: Axes, fit: Fit, x: Any, y: Any, most: int) -> None:
     """Plot the rows, and name the lightest of those with a weight below 0.1."""
-    weights = np.asarray(fit.robustness_weights)
+    weights, labels = np.asarray(fit.robustness_weights), state_of(fit).labels
     light = weights < 0.1
     ax.plot(x[~light], y[~light], "o", color="C0")
     ax.plot(x[light], y[light], "X", color="C1", markersize=6)
     for row in np.argsort(weights, kind="stable")[: min(most, light.sum())]:
-        name = str(row if fit._labels is None else fit._labels[row])
+        name = str(row if labels is None else labels[row])
         ax.annotate(
             name,
             (x[row], y[row]),
@@ -74,7 +73,7 @@ def residuals(
     'quantile residual'
     """
     values = np.asarray(fit.residuals(kind))
-    ax = _axes(ax, f"fitted {fit._source.response}", f"{kind} residual")
+    ax = _axes(ax, f"fitted {state_of(fit).source.response}", f"{kind} residual")
     _mark(ax, fit, np.asarray(fit.fittedvalues), values, label)
     ax.axhline(0, color="grey", linewidth=0.8)
     if kind == "quantile":
@@ -87,7 +86,7 @@ def residuals(
 
 
 def tau_path(
-    path: TauPath, term: str | None = None, ax: Axes | None = None, *, show: str = "params"
+    path: Any, term: str | None = None, ax: Axes | None = None, *, show: str = "params"
 ) -> Axes:
     """Plot a path from `dpdwald.tau_path`.
 

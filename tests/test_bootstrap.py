@@ -10,12 +10,15 @@ from scipy import stats
 import dpdwald as dw
 from dpdwald.inference.bootstrap import Rule, restricted_estimate
 from dpdwald.inference.tuning import GRID
+from dpdwald.results.fit import state_of
 from dpdwald.results.testing import read_null
 from tests.problems import FAMILIES, design, model_of, problem, truth
 
 
 def restricted(fit, hypothesis):
-    z = restricted_estimate(fit.model, fit._y, fit.tau, read_null(fit, hypothesis))
+    z = restricted_estimate(
+        fit.model, state_of(fit).y, fit.tau, read_null(state_of(fit), hypothesis)
+    )
     return fit.model.chart.theta(z)
 
 

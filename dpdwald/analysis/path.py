@@ -14,7 +14,7 @@ import pandas as pd
 from ..base.checks import as_floats, check_tau, listing
 from ..base.errors import DPDWarning, UndefinedError, warn
 from ..inference.tuning import GRID
-from ..results.fit import Fit
+from ..results.fit import Fit, state_of
 from ..results.fitting import refit
 
 
@@ -56,7 +56,7 @@ class TauPath:
 
     def plot(self, term: str | None = None, ax: Any = None, *, show: str = "params") -> Any:
         """Draw the path; see `dpdwald.plots.tau_path`."""
-        from dpdwald import plots
+        from dpdwald import plots  # Matplotlib is slow to import
 
         return plots.tau_path(self, term, ax, show=show)
 
@@ -95,7 +95,7 @@ def tau_path(fit: Fit, taus: Any = None, hypothesis: Any = None) -> TauPath:
     )
     if not grid:
         raise ValueError("taus is empty. Give at least one value.")
-    fits = {tau: refit(fit, tau) for tau in grid}
+    fits = {tau: refit(state_of(fit), tau) for tau in grid}
     if troubled := [tau for tau in grid if fits[tau].warnings]:
         first = fits[troubled[0]].warnings[0]
         warn(
@@ -117,7 +117,8 @@ def tau_path(fit: Fit, taus: Any = None, hypothesis: Any = None) -> TauPath:
         return result.statistic, result.pvalue
 
     params, bse, pvalues = (
-        table(attrgetter(name), fit._names) for name in ("params", "bse", "pvalues")
+        table(attrgetter(name), list(fit.params.index))
+        for name in ("params", "bse", "pvalues")
     )
     tests = params[[]] if hypothesis is None else table(tested, ["statistic", "p_value"])
     return TauPath(fits, params, bse, pvalues, tests)

@@ -29,8 +29,9 @@ from ..base.blocks import distribute, seeded_chunks
 from ..base.errors import DPDWarning, UndefinedError, warn
 from ..core.protocol import BaseModel
 from ..inference.hypotheses import Null
-from ..inference.influence import WaldTest
-from ..inference.statistic import f_reference, tail_area
+from ..inference.power import LocalView
+from ..inference.statistic import Reference, f_reference
+from ..inference.wald import WaldTest
 from ..results.testing import METHODS
 
 
@@ -104,17 +105,16 @@ class _Experiment:
             y = self.model.at(np.tile(self.z, (size, 1))).sample(rng)
             if self.share:
                 y = np.array([self.spoil(row, rng) for row in y])
-            W = np.square(Rule(self.tau).departures(self.model, y, self.z, self.null)).sum(
-                axis=1
-            )
+            departure = Rule(self.tau).departures(self.model, y, self.z, self.null)
+            W = np.square(departure).sum(axis=1)
         if self.method == "bootstrap":
             p = [
                 w if np.isnan(w) else self.calibrate(v, w, rng)
                 for v, w in zip(y, W, strict=True)
             ]
             return np.array([W, p])
-        factor, spare = f_reference(self.model) if self.method == "f" else (1, np.inf)
-        return np.array([W, tail_area(W * factor, self.null.df, spare, "two-sided")])
+        reference = f_reference(self.model, self.z) if self.method == "f" else Reference()
+        return np.array([W, reference.pvalue(departure)])
 
 
 def simulate(
@@ -183,7 +183,10 @@ def simulate(
         raise ValueError(
             f"n_jobs must be a number of workers, or -1 for all cores; got {n_jobs}."
         )
-    model, view = one_row_each(test.model), test._at(theta)
+    model, view = (
+        one_row_each(test.model),
+        LocalView(test.model, test.hypothesis, theta, test.tau),
+    )
     experiment = _Experiment(
         model,
         view.z,

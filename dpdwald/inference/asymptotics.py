@@ -1,7 +1,15 @@
 # Generated from nbs/theory/asymptotics.ipynb. Edit the notebook.
 """Asymptotic normality, the covariance Σ, and the estimator's influence function."""
 
-__all__ = ["solve_positive", "sandwich_root", "model_root", "Asymptotics"]
+__all__ = [
+    "SINGULAR",
+    "ILL_CONDITIONED",
+    "solve_positive",
+    "sandwich_root",
+    "model_root",
+    "covariance_root",
+    "Asymptotics",
+]
 
 from functools import partial
 from typing import Any
@@ -12,6 +20,9 @@ from ..base.checks import Array, as_floats, check_tau
 from ..base.errors import DPDWarning, UndefinedError, warn
 from ..core.objective import in_batches, psi_and_omega, pulls
 from ..core.protocol import BaseModel
+
+SINGULAR = 1e-14  # an eigenvalue of a matrix with unit diagonal that is rounding error
+ILL_CONDITIONED = 1e-6  # below this, an inverse would keep fewer than ten digits
 
 
 def _spectrum(matrix: Array) -> tuple[Array, Array, Array]:
@@ -26,7 +37,7 @@ def _spectrum(matrix: Array) -> tuple[Array, Array, Array]:
 def solve_positive(matrix: Array, right: Array) -> Array:
     """Solve a batch of positive definite systems; NaN where one is singular."""
     scale, values, vectors = _spectrum(matrix)
-    values = np.where(values[:, :1] > 1e-14, values, np.nan)[..., None]
+    values = np.where(values[:, :1] > SINGULAR, values, np.nan)[..., None]
     return vectors @ (vectors.transpose(0, 2, 1) @ (right / scale) / values) / scale
 
 
@@ -48,11 +59,11 @@ def _well_conditioned(
     for attempts_left in (3, 2, 1, 0):
         psi, omega = psi_and_omega(model, z, tau)
         smallest = _spectrum(np.concatenate([psi, omega]))[1][:, 0].min()
-        if not (smallest < 1e-6 and attempts_left and np.trace(psi[0]) > 0):
+        if not (smallest < ILL_CONDITIONED and attempts_left and np.trace(psi[0]) > 0):
             break
         theta, model = model.chart.theta(z), model.rebased(psi[0])
         z = model.chart.z(theta)
-    if not smallest > 1e-13:
+    if not smallest > 10 * SINGULAR:
         raise UndefinedError(
             "The covariance does not exist at these parameter values: "
             + (
@@ -65,6 +76,14 @@ def _well_conditioned(
             )
         )
     return model, z, psi, omega
+
+
+@np.errstate(all="ignore")
+def covariance_root(model: BaseModel, z: Array, tau: float) -> Array:
+    """F at one z, in the coordinates of theta; or an error that says why there is none."""
+    model.check_tilt(model.chart.theta(z), tau)
+    model, z, psi, omega = _well_conditioned(model, z[None], tau)
+    return model.chart.jacobian(z)[0] @ sandwich_root(psi, omega)[0]
 
 
 def _contaminated_rows(model: BaseModel, index: Any) -> BaseModel:

@@ -3,12 +3,14 @@
 
 __all__ = [
     "MAX_ROWS",
+    "MAX_RATIOS",
     "Rule",
     "restricted_estimate",
     "one_row_each",
     "monte_carlo_pvalue",
     "null_departures",
-    "critical_values",
+    "replicates",
+    "Studentised",
 ]
 
 from collections.abc import Callable
@@ -33,6 +35,7 @@ from .statistic import departures
 from .tuning import GRID, Path
 
 MAX_ROWS = 10_000_000
+MAX_RATIOS = 100_000_000  # simulated numbers kept for intervals, 800 MB
 
 
 @dataclass(frozen=True)
@@ -158,30 +161,65 @@ def null_departures(
     return _draw(partial(rule.departures, model, origin=z, null=null), model, z, draws, rng)
 
 
-def _studentised(rule: Rule, model: BaseModel, z: Array, y: Array) -> Array:
+def _replicate(rule: Rule, model: BaseModel, z: Array, L: Array, y: Array) -> Array:
     theta, root, _ = rule.refit(model, y, z)
-    return (
-        abs(theta - model.chart.theta(z))
-        * np.sqrt(model.nobs)
-        / np.linalg.norm(root, axis=2)
-    )
+    error, loadings = (theta - model.chart.theta(z)) @ L.T, L @ root / np.sqrt(model.nobs)
+    return np.concatenate([error[..., None], loadings], axis=2)
 
 
-def critical_values(
-    model: BaseModel, z: Array, rule: Rule, alpha: float, draws: int, rng: Any
-) -> Array:
-    """For each parameter, the multiple of its standard error that covers 1 - alpha."""
-    beyond = int(alpha * (draws + 1) + 1e-9)
-    if not beyond:
-        raise ValueError(
-            f"draws = {draws} is too few for alpha = {alpha}. Use at least {1 / alpha:.0f}."
-        )
+def _flat_replicate(*arguments: Any) -> Array:
+    both = _replicate(*arguments)
+    return both.reshape(len(both), -1)
+
+
+def _studentised(*arguments: Any) -> Array:
+    both = _replicate(*arguments)
+    return abs(both[..., 0]) / np.linalg.norm(both[..., 1:], axis=2)
+
+
+def replicates(
+    model: BaseModel, z: Array, rule: Rule, L: Array, draws: int, rng: Any
+) -> tuple[Array, Array]:
+    """Simulated errors of L theta, (draws, r), and their roots, (draws, r, p)."""
     model = one_row_each(model)
-    ratios, failed = _draw(partial(_studentised, rule, model, z), model, z, draws, rng)
-    critical = np.sort(ratios, axis=0)[-beyond]
-    if np.isnan(critical).any():
-        raise UndefinedError(
-            f"{failed} simulated fits failed, too many for an interval. Lower tau or "
-            "simplify the model."
+    flat, _ = _draw(partial(_flat_replicate, rule, model, z, L), model, z, draws, rng)
+    both = flat.reshape(draws, len(L), -1)
+    return both[..., 0], both[..., 1:]
+
+
+class Studentised:
+    """The simulated law of error over standard error, for each row of L theta."""
+
+    def __init__(
+        self, model: BaseModel, z: Array, rule: Rule, L: Array, draws: int, rng: Any
+    ) -> None:
+        if len(L) * draws > MAX_RATIOS:
+            raise ValueError(
+                f"{len(L):,} bootstrap intervals of {draws:,} draws are too many; their "
+                f"product is limited to {MAX_RATIOS:,}. Ask for fewer, or use method='f'."
+            )
+        model = one_row_each(model)
+        self.ratios, self.failed = _draw(
+            partial(_studentised, rule, model, z, L), model, z, draws, rng
         )
-    return critical
+
+    def width(self, alpha: float) -> Array:
+        """The multiple of each standard error that covers 1 - alpha."""
+        draws = len(self.ratios)
+        beyond = int(alpha * (draws + 1) + 1e-9)
+        if not beyond:
+            raise ValueError(
+                f"draws = {draws} is too few for alpha = {alpha}. Use at least "
+                f"{1 / alpha:.0f}."
+            )
+        critical = np.sort(self.ratios, axis=0)[-beyond]
+        if np.isnan(critical).any():
+            raise UndefinedError(
+                f"{self.failed} simulated fits failed, too many for an interval. Lower tau "
+                "or simplify the model."
+            )
+        return critical
+
+    def pvalue(self, departure: Array) -> Array:
+        """The two-sided p-values that agree with those intervals; `departure` is (m, 1)."""
+        return np.array(list(map(monte_carlo_pvalue, self.ratios.T, abs(departure[:, 0]))))

@@ -1,86 +1,37 @@
 # Generated from nbs/theory/influence.ipynb. Edit the notebook.
 """How contamination moves the statistic, the level and the power."""
 
-__all__ = ["WaldTest"]
+__all__ = ["second_order", "contaminated_power", "on_power"]
 
 from typing import Any
 
 import numpy as np
 
-from ..base.checks import as_floats
-from .power import PowerAnalysis, k_star, noncentral_power
+from ..base.checks import Array
+from .power import LocalView, k_star, noncentral_power
 
 
-class WaldTest(PowerAnalysis):
-    """A Wald-type test as a procedure: its power and robustness, with no data.
+def __getattr__(name: str) -> Any:
+    if name != "WaldTest":
+        raise AttributeError(name)
+    return __import__("dpdwald.inference.wald", fromlist=[name]).WaldTest
 
-    Parameters
-    ----------
-    model : Model
-    hypothesis : str, matrix, Simple, Linear or Nonlinear
-    tau : float, default 0.3
-    alpha : float, default 0.05
-        The significance level.
 
-    Notes
-    -----
-    `theta0` is a point of the null and `d` a direction; both are as long as theta. For
-    `t`, `index` and `per_row` see `Asymptotics.influence`.
+def second_order(view: LocalView, IF: Array) -> Any:
+    """2 IF' A IF."""
+    return 2 * np.square(view.shift(IF)).sum(axis=-1)
 
-    Examples
-    --------
-    Two groups that differ by half a standard deviation need 137 rows in all:
 
-    >>> test = dw.WaldTest(dw.GLM([[1, 0], [1, 1]]), "x1 = 0", tau=0.3)
-    >>> test.sample_size([0, 0.5, 1], power=0.8)
-    137
-    """
+def contaminated_power(
+    view: LocalView, d: Array, IF: Array, epsilon: Array, alpha: float
+) -> Any:
+    """Q(delta) at the shift d + epsilon IF."""
+    delta = np.square(view.shift(d + epsilon[..., None] * IF)).sum(axis=-1)
+    return noncentral_power(delta, view.null.df, alpha)
 
-    def second_order_influence(
-        self, theta0: Any, t: Any, index: Any = None, *, per_row: bool | None = None
-    ) -> Any:
-        """The second derivative of the statistic over n, as rows are contaminated at t."""
-        view = self._at_null(theta0)
-        shift = view.shift(view.law.influence(t, index, per_row=per_row))
-        return 2 * np.square(shift).sum(axis=-1)
 
-    def power_influence(
-        self, theta0: Any, d: Any, t: Any, index: Any = None, *, per_row: bool | None = None
-    ) -> Any:
-        """The derivative of the contiguous power in the amount of contamination at t."""
-        view = self._at_null(theta0)
-        effect = view.shift(self._directions(d, "d", len(view.theta)))
-        shift = view.shift(view.law.influence(t, index, per_row=per_row))
-        slope = k_star(np.square(effect).sum(axis=-1), view.null.df, self.alpha)
-        return slope * (effect * shift).sum(axis=-1) + 0.0
-
-    def level_influence(
-        self, theta0: Any, t: Any, index: Any = None, *, per_row: bool | None = None
-    ) -> Any:
-        """The derivative of the level, which is zero for every tau."""
-        d = np.zeros(len(self.model.names))
-        return self.power_influence(theta0, d, t, index, per_row=per_row)
-
-    def contaminated_power(
-        self,
-        theta0: Any,
-        d: Any,
-        t: Any,
-        epsilon: Any,
-        index: Any = None,
-        *,
-        per_row: bool | None = None,
-    ) -> Any:
-        """The limiting power when a share epsilon / sqrt(n) of responses is at t.
-
-        With d = 0 this is the level. `epsilon` broadcasts against the curve of `t`.
-        """
-        view, epsilon = self._at_null(theta0), as_floats(epsilon, "epsilon")
-        if not (np.isfinite(epsilon) & (epsilon >= 0)).all():
-            raise ValueError(f"epsilon must be finite and not negative; got {epsilon}.")
-        d = self._directions(
-            np.zeros_like(view.theta) if np.array_equal(d, 0) else d, "d", len(view.theta)
-        )
-        moved = d + epsilon[..., None] * view.law.influence(t, index, per_row=per_row)
-        delta = np.square(view.shift(moved)).sum(axis=-1)
-        return noncentral_power(delta, view.null.df, self.alpha)
+def on_power(view: LocalView, d: Array, IF: Array, alpha: float) -> Any:
+    """The PIF, K*(d' A d) d' A IF."""
+    effect = view.shift(d)
+    slope = k_star(np.square(effect).sum(axis=-1), view.null.df, alpha)
+    return slope * (effect * view.shift(IF)).sum(axis=-1) + 0.0  # never -0.0

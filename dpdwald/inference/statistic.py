@@ -2,14 +2,19 @@
 """The test statistic and its reference distributions."""
 
 __all__ = [
+    "DISPERSION_BIAS",
+    "DISPERSION_COLLAPSE",
+    "TOLERABLE_LEVEL",
     "standardise",
     "departures",
     "extremity",
+    "Reference",
     "f_reference",
-    "f_width",
-    "tail_area",
+    "is_liberal",
     "small_sample_note",
 ]
+
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -49,46 +54,56 @@ def extremity(departure: Array, alternative: str) -> Array:
     return departure[..., 0] * (1 if alternative == "greater" else -1)
 
 
-def f_reference(model: BaseModel, clusters: int = 0) -> tuple[float, float]:
-    """The factor for the statistic, and the denominator degrees of freedom."""
-    if clusters:
-        return 1, clusters - 1
-    spare = model.nobs - model.ncoef
-    return (spare / model.nobs if len(model.names) > model.ncoef else 1), spare
+class Reference(NamedTuple):
+    """Refer `factor` W / r to F(r, `denominator`). By default, the chi-square test."""
 
+    factor: Any = 1.0
+    denominator: Any = np.inf
 
-def f_width(model: BaseModel, alpha: float, clusters: int = 0) -> float:
-    """The half-width of an interval under the F reference, in standard errors."""
-    factor, spare = f_reference(model, clusters)
-    return -special.stdtrit(spare, alpha / 2) / np.sqrt(factor)
-
-
-def tail_area(score: Array, df: int, denominator: float, alternative: str) -> Array:
-    """The p-value of `extremity`; an infinite denominator gives chi-square or normal."""
-    if alternative != "two-sided":
+    def pvalue(self, departure: Array, alternative: str = "two-sided") -> Array:
+        """The p-value of standardised restrictions, (..., r)."""
+        r, limit = departure.shape[-1], np.isinf(self.denominator).all()
+        with np.errstate(over="ignore"):
+            score = extremity(departure * np.sqrt(self.factor)[..., None], alternative)
+        if alternative != "two-sided":
+            return (
+                special.ndtr(-score) if limit else special.stdtr(self.denominator, -score)
+            )
         return (
-            special.ndtr(-score)
-            if np.isinf(denominator)
-            else special.stdtr(denominator, -score)
+            special.chdtrc(r, score)
+            if limit
+            else special.fdtrc(r, self.denominator, score / r)
         )
-    if np.isinf(denominator):
-        return special.chdtrc(df, score)
-    return special.fdtrc(df, denominator, score / df)
+
+    def width(self, alpha: float) -> Any:
+        """The half-width of an interval, in standard errors."""
+        if np.isinf(self.denominator).all():
+            return -special.ndtri(alpha / 2)
+        return -special.stdtrit(self.denominator, alpha / 2) / np.sqrt(self.factor)
 
 
-def small_sample_note(
-    model: BaseModel, tau: float, df: int, method: str
-) -> tuple[str, ...]:
-    """A warning for the printout, if the reference distribution is likely to be liberal."""
-    n, k = model.nobs, model.ncoef
-    rate = (
-        1.15 * (method == "chi2") + 3.5 * tau**2 if model.chart.positive.any() else tau**2
-    )
-    inflation = rate * (k + 2) / n
-    if special.chdtrc(df, special.chdtri(df, 0.05) * np.exp(-inflation)) <= 0.07:
-        return ()
-    law = "chi-square" if method == "chi2" else "F"
-    return (
-        f"With n = {n:.0f}, k = {k} and tau = {tau:g} the {law} p-values are unreliable: "
-        'they tend to be too small. Use wald_test(..., method="bootstrap").',
-    )
+def f_reference(model: BaseModel, z: Array, clusters: int = 0) -> Reference:
+    """The reference of method="f", for an estimate z."""
+    if clusters:
+        return Reference(1.0, clusters - 1)
+    n, k = model.nobs, model.mean_rank(z)
+    return Reference((n - k) / n if len(z) > k else 1.0, n - k)
+
+
+# The logarithm of the inflation, for each (k + 2) / n, as fitted to simulated normal data.
+DISPERSION_BIAS = 1.15  # from a dispersion that is too small, which F allows for
+DISPERSION_COLLAPSE = 3.5  # times tau squared: from a fit that hugs some of the rows
+TOLERABLE_LEVEL = 0.07  # for a test at 5%
+
+
+def is_liberal(model: BaseModel, n: float, tau: float, df: int, method: str) -> bool:
+    """Whether a test on n rows is likely to reject a true null too often."""
+    rate = tau**2
+    if model.chart.positive.any():
+        rate = DISPERSION_BIAS * (method == "chi2") + DISPERSION_COLLAPSE * tau**2
+    critical = special.chdtri(df, 0.05) * np.exp(-rate * (model.ncoef + 2) / n)
+    return bool(special.chdtrc(df, critical) > TOLERABLE_LEVEL)
+
+
+def small_sample_note(model: BaseModel, tau: float, df: int, method: str) -> bool:
+    return is_liberal(model, model.nobs, tau, df, method)

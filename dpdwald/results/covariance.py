@@ -1,7 +1,14 @@
 # Generated from nbs/internals/results/covariance.ipynb. Edit the notebook.
 """Standard errors of the kind asked for, or the reason why there are none."""
 
-__all__ = ["expected_root", "Covariance", "covariance"]
+__all__ = [
+    "NEGLIGIBLE",
+    "FAIR_PART",
+    "VERY_FLAT",
+    "expected_root",
+    "Covariance",
+    "covariance",
+]
 
 from typing import NamedTuple
 
@@ -10,17 +17,21 @@ import numpy as np
 from ..base.checks import Array, listing
 from ..base.errors import DPDWarning, UndefinedError
 from ..core.protocol import BaseModel
-from ..inference.asymptotics import Asymptotics
+from ..inference.asymptotics import covariance_root
 from ..inference.sandwich import cluster_root, empirical_root
 from ..solver.status import Status
 from .diagnosis import Diagnosis, flatness
 
+NEGLIGIBLE = 1e-6  # an empirical standard error this far below the model's is really 0
+FAIR_PART = 0.3  # of a standard error; to lose less than this changes it by under 5%
+VERY_FLAT = 35.0**-2  # curvature at which the model's errors are certainly far too small
+
 
 def expected_root(model: BaseModel, z: Array, tau: float) -> Array | None:
     """The model's own F, as a yardstick for an empirical one; None if it overflows."""
-    model.check_tilt(theta := model.chart.theta(z), tau)
+    model.check_tilt(model.chart.theta(z), tau)
     try:
-        return Asymptotics(model, theta, tau, z)._root
+        return covariance_root(model, z, tau)
     except UndefinedError:
         return None
 
@@ -29,7 +40,10 @@ def _unsupported(root: Array, expected: Array) -> Array:
     """Which parameters have a fair part of their variance where `root` shows none."""
     unit = np.linalg.norm(expected, axis=1, keepdims=True)
     directions, sizes, _ = np.linalg.svd(np.linalg.lstsq(expected / unit, root / unit)[0])
-    return np.linalg.norm(expected / unit @ directions[:, sizes < 1e-6], axis=1) > 0.3
+    return (
+        np.linalg.norm(expected / unit @ directions[:, sizes < NEGLIGIBLE], axis=1)
+        > FAIR_PART
+    )
 
 
 def _empirical(fit: Diagnosis, codes: Array | None, clusters: int) -> tuple[Array, str]:
@@ -40,7 +54,7 @@ def _empirical(fit: Diagnosis, codes: Array | None, clusters: int) -> tuple[Arra
     else:
         working = cluster_root(model, y, z, fit.tau, codes, clusters)
     root = (model.chart.jacobian(z) @ working)[0]
-    floor = 0 if expected is None else 1e-6 * abs(expected).max(axis=1)
+    floor = 0 if expected is None else NEGLIGIBLE * abs(expected).max(axis=1)
     if not (abs(root).max(axis=1) > floor)[: model.ncoef].all():
         raise UndefinedError(
             "The empirical covariance is singular, because some coefficient rests on one "
@@ -72,8 +86,8 @@ def covariance(fit: Diagnosis, kind: str, codes: Array | None, clusters: int) ->
     caveats = [DPDWarning(text) for text in model.caveats(theta, fit.tau)]
     try:
         if kind == "model":
-            root = Asymptotics(model, theta, fit.tau, found.z[0])._root
-            extreme = fit.tau and not problems and found.curvature[0] < 35.0**-2
+            root = covariance_root(model, found.z[0], fit.tau)
+            extreme = fit.tau and not problems and found.curvature[0] < VERY_FLAT
             doubt = flatness(found.curvature[0]) if extreme else ""
         else:
             root, doubt = _empirical(fit, codes, clusters)

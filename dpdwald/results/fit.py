@@ -1,32 +1,148 @@
 # Generated from nbs/internals/results/fit.ipynb. Edit the notebook.
 """The object that a user holds."""
 
-__all__ = ["Inference", "Fit"]
+__all__ = ["Fit", "state_of"]
 
+from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from scipy import special
 
-from ..base.checks import check_choice, check_probability
-from ..base.errors import UndefinedError
-from ..inference.bootstrap import critical_values
-from ..inference.hypotheses import Linear
-from ..inference.statistic import f_width
-from . import prediction
-from .state import Estimates
+from ..base.errors import DPDWarning
+from . import prediction, tables
+from .outcome import WaldResult
+from .state import State
 from .summary import Summary, summarise
-from .testing import METHODS, WaldResult, check_bootstrap, run_test
+from .testing import run_test
 
 
-class Inference(Estimates):
-    """The methods of a `Fit` that test and bound its parameters."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """A fitted model, as returned by `glm` and ``model.fit``. It cannot be changed.
+
+    A fit can be pickled, to pass it between processes. That is not a storage format: a
+    pickle need not load in another version.
+
+    Examples
+    --------
+    >>> fit = dw.glm("Calls ~ Year", dw.datasets.load("telef"), tau=0.25)
+    >>> fit.params.round(3).to_dict()
+    {'Intercept': -5.223, 'Year': 0.11}
+    """
+
+    _state: State
+    warnings: tuple[DPDWarning, ...] = None  # type: ignore[assignment]
+
+    def __post_init__(self) -> None:
+        state = self._state
+        if self.warnings is not None:
+            state = replace(state, warnings=self.warnings)
+        vars(self).update(_state=state, warnings=state.warnings)
+
+    def __getattr__(self, name: str) -> Any:
+        if name in ("_source", "_names", "_inference", "_y"):
+            return getattr(self._state, name[1:])
+        raise AttributeError(name)
+
+    def __repr__(self) -> str:
+        state = "converged" if self.converged else "NOT converged"
+        return (
+            f"<Fit: {self.model.describe()}, tau = {self.tau:g}, n = {self.nobs}, {state}>"
+        )
+
+    @property
+    def model(self) -> Any:
+        """The model, without its response."""
+        return self._state.model
+
+    @property
+    def tau(self) -> float:
+        """The tuning parameter, as given or as chosen."""
+        return self._state.tau
+
+    @property
+    def theta(self) -> Any:
+        """The coefficients, then the dispersion if it was estimated."""
+        return self._state.theta
+
+    @property
+    def params(self) -> pd.Series:
+        """The coefficients."""
+        return pd.Series(self.theta[: self.model.ncoef], self._state.names, name="estimate")
+
+    @property
+    def bse(self) -> pd.Series:
+        """The coefficients' standard errors; 0 for an exact fit."""
+        return pd.Series(
+            tables.standard_errors(self._state), self._state.names, name="std_error"
+        )
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """Each coefficient over its standard error."""
+        self._state.inference()
+        return (self.params / self.bse).rename("statistic")
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided p-values for each coefficient being 0. `tidy` offers other methods."""
+        self._state.inference()
+        return self.tidy()["p_value"].rename_axis(None)
+
+    def cov_params(self) -> pd.DataFrame:
+        """The estimated covariance matrix of the coefficients."""
+        state = self._state
+        root = (state.inference() if state.root is None else state.root)[: self.model.ncoef]
+        return pd.DataFrame(root @ root.T, state.names, state.names)
+
+    @property
+    def dispersion(self) -> float | None:
+        """Phi, fitted or given; 1 for Poisson and binomial; None if there is no one phi."""
+        return self.model.dispersion_at(self.theta)
+
+    @property
+    def nobs(self) -> int:
+        """The number of observations used."""
+        return int(self.model.nobs)
+
+    @property
+    def cov_type(self) -> str:
+        """The kind of covariance: "model", "sandwich" or "cluster"."""
+        return self._state.rule.cov_type
+
+    @property
+    def objective(self) -> float:
+        """H at the estimate; the mean negative log-likelihood at tau = 0."""
+        return float(self._state.found.value[0])
+
+    @property
+    def converged(self) -> bool:
+        """Whether the search ended at a minimum or an exact fit."""
+        return self._state.converged
+
+    @property
+    def fittedvalues(self) -> Any:
+        """The fitted means; for a binomial, the chances of success."""
+        return self._state.by_row(self._state.fitted, "fitted")
+
+    @property
+    def robustness_weights(self) -> Any:
+        """Each row's density relative to its peak, to the power tau: from 0 to 1."""
+        return self._state.by_row(self._state.weights, "weight")
+
+    @property
+    def minima(self) -> pd.DataFrame:
+        """The estimate, then the other local minima found.
+
+        The columns are H, whether the minimum is admissible, the share of rows inside
+        their central 99.9%, and theta.
+        """
+        return tables.minima(self._state)
 
     def wald_test(
         self,
         hypothesis: Any,
-        method: str = "chi2",
+        method: str | None = None,
         *,
         alternative: str = "two-sided",
         draws: int = 999,
@@ -57,10 +173,10 @@ class Inference(Estimates):
         >>> fit.wald_test("log.Te = 0", method="bootstrap", draws=199).pvalue
         0.005
         """
-        return run_test(self, hypothesis, method, alternative, draws, rng)
+        return run_test(self._state, hypothesis, method, alternative, draws, rng)
 
     def wald_test_terms(
-        self, method: str = "chi2", *, draws: int = 999, rng: Any = None
+        self, method: str | None = None, *, draws: int = 999, rng: Any = None
     ) -> pd.DataFrame:
         """Test each term of the model, with all the columns of a factor together.
 
@@ -75,30 +191,12 @@ class Inference(Estimates):
         >>> fit.wald_test_terms()["df"].to_dict()
         {'Intercept': 1, 'logdose': 1, 'block': 2}
         """
-        terms = self._source.terms or {name: (j,) for j, name in enumerate(self._names)}
-        eye = np.eye(len(self.model.names))
-        results = {
-            term: self.wald_test(Linear(eye[list(columns)]), method, draws=draws, rng=rng)
-            for term, columns in terms.items()
-            if columns and not self._separated[list(columns)].any()
-        }
-        if not results:
-            raise UndefinedError(f"No term can be tested. {self.warnings[0]}")
-        rows = [(result.statistic, result.df, result.pvalue) for result in results.values()]
-        table = pd.DataFrame(
-            rows, pd.Index(results, name="term"), ["statistic", "df", "p_value"]
-        )
-        if not self.converged:
-            table["converged"] = False
-        table.attrs["notes"] = list(
-            dict.fromkeys(n for r in results.values() for n in r.notes)
-        )
-        return table
+        return tables.term_tests(self._state, method, draws, rng)
 
     def conf_int(
         self,
         alpha: float = 0.05,
-        method: str = "chi2",
+        method: str | None = None,
         *,
         draws: int = 999,
         rng: Any = None,
@@ -111,43 +209,50 @@ class Inference(Estimates):
                    lower  upper
         Intercept   26.4   28.9
         """
-        self._inference()
-        width: Any = -special.ndtri(check_probability(alpha, "alpha") / 2)
-        if check_choice(method, "method", METHODS) == "f":
-            width = f_width(self.model, alpha, self._clusters)
-        elif method == "bootstrap":
-            draws = check_bootstrap(self, draws)
-            width = critical_values(self.model, self._z, self._rule, alpha, draws, rng)
-            width = width[: self.model.ncoef]
-        centre, half = self.params, width * self.bse
-        return pd.DataFrame({"lower": centre - half, "upper": centre + half})
+        self._state.inference()
+        return tables.coefficients(self._state, alpha, method, draws, rng)[
+            ["lower", "upper"]
+        ]
 
+    def tidy(
+        self,
+        alpha: float = 0.05,
+        method: str | None = None,
+        *,
+        draws: int = 999,
+        rng: Any = None,
+    ) -> pd.DataFrame:
+        """The coefficient table as a frame; only the estimates if there is no inference.
 
-class Fit(Inference):
-    """A fitted model, as returned by `glm` and ``model.fit``. It cannot be changed.
+        The methods are those of `wald_test`. A term with no finite estimate is left blank.
 
-    A fit can be pickled, to pass it between processes. That is not a storage format: a
-    pickle need not load in another version.
+        Examples
+        --------
+        >>> list(dw.glm("time ~ 1", dw.datasets.load("newcomb")).tidy())
+        ['estimate', 'std_error', 'statistic', 'p_value', 'lower', 'upper']
+        """
+        return tables.coefficients(self._state, alpha, method, draws, rng).rename_axis(
+            "term"
+        )
 
-    Attributes
-    ----------
-    model : Model
-    tau : float
-        The tuning parameter, as given or as chosen.
-    warnings : tuple of DPDWarning
-        Those issued while fitting.
+    def summary(
+        self,
+        alpha: float = 0.05,
+        method: str | None = None,
+        *,
+        draws: int = 999,
+        rng: Any = None,
+    ) -> Summary:
+        """The coefficients, tau, convergence, and the rows that lost most weight.
 
-    Examples
-    --------
-    >>> fit = dw.glm("Calls ~ Year", dw.datasets.load("telef"), tau=0.25)
-    >>> fit.params.round(3).to_dict()
-    {'Intercept': -5.223, 'Year': 0.11}
-    """
-
-    def __repr__(self) -> str:
-        state = "converged" if self.converged else "NOT converged"
-        return (
-            f"<Fit: {self.model.describe()}, tau = {self.tau:g}, n = {self.nobs}, {state}>"
+        Examples
+        --------
+        >>> fit = dw.glm("time ~ 1", dw.datasets.load("newcomb"))
+        >>> "tau = 0.3, n = 66" in str(fit.summary())
+        True
+        """
+        return summarise(
+            self._state, self.tidy(alpha, method, draws=draws, rng=rng), alpha, method
         )
 
     def predict(
@@ -156,6 +261,7 @@ class Fit(Inference):
         *,
         interval: str | None = None,
         alpha: float = 0.05,
+        method: str | None = None,
         offset: Any = None,
         exposure: Any = None,
         trials: Any = None,
@@ -165,10 +271,13 @@ class Fit(Inference):
         Parameters
         ----------
         new : frame, array or mapping, optional
-            New rows, in the form the model was given. By default the fitted ones.
+            New rows, in the form the model was given. By default the fitted ones. With
+            a formula, a row with a missing value gets a missing prediction.
         interval : {"confidence", "prediction"}, optional
             Add an interval for the mean, or for a new uncontaminated response.
         alpha : float
+        method : str, optional
+            The reference distribution of the interval, as in `wald_test`.
         offset, exposure, trials : array_like or str, optional
             For the new rows. Those fitted by column name are looked up in `new`.
 
@@ -187,7 +296,7 @@ class Fit(Inference):
         columns = {name: value for name, value in given.items() if value is not None}
         if new is None and interval is None and not columns:
             return self.fittedvalues
-        return prediction.predict(self, new, interval, alpha, columns)
+        return prediction.predict(self._state, new, interval, alpha, method, columns)
 
     def residuals(self, kind: str = "pearson", *, rng: Any = None) -> Any:
         """Residuals: "pearson", "quantile" or "response".
@@ -201,7 +310,7 @@ class Fit(Inference):
         >>> print(fit.residuals("quantile").min().round())
         -14.0
         """
-        return prediction.residuals(self, kind, rng)
+        return prediction.residuals(self._state, kind, rng)
 
     def outliers(self, alpha: float = 0.001) -> pd.DataFrame:
         """The rows outside the central 1 - alpha of their fitted distributions.
@@ -215,46 +324,13 @@ class Fit(Inference):
         >>> dw.glm("time ~ 1", dw.datasets.load("newcomb")).outliers()["response"].tolist()
         [-44.0, -2.0]
         """
-        bound = -special.ndtri(check_probability(alpha, "alpha") / 2)
-        exact = self.dispersion == 0
-        residuals = np.asarray(self.residuals("response" if exact else "quantile"))
-        rows = np.flatnonzero(self._rows[1] == 0 if exact else abs(residuals) > bound)
-        rows = rows[np.argsort(-abs(residuals[rows]), kind="stable")]
-        columns = (
-            self._y[0, rows],
-            self._expected(rows),
-            residuals[rows],
-            self._rows[1, rows],
+        return tables.outliers(self._state, alpha)
+
+
+def state_of(fit: Any) -> State:
+    """The record behind a fit, for the layers above."""
+    if not isinstance(fit, Fit):
+        raise ValueError(
+            f"A fit from dw.glm or model.fit is needed, not {type(fit).__name__}."
         )
-        return pd.DataFrame(
-            np.column_stack([np.asarray(column) for column in columns]),
-            rows if self._labels is None else self._labels[rows],
-            ["response", "fitted", "residual", "weight"],
-        )
-
-    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
-        """The coefficient table as a frame; only the estimates if there is no inference.
-
-        Examples
-        --------
-        >>> list(dw.glm("time ~ 1", dw.datasets.load("newcomb")).tidy())
-        ['estimate', 'std_error', 'statistic', 'p_value', 'lower', 'upper']
-        """
-        check_probability(alpha, "alpha")
-        table = self.params.to_frame()
-        if not self._undefined:
-            table = pd.concat(
-                [table, self.bse, self.tvalues, self.pvalues, self.conf_int(alpha)], axis=1
-            )
-        return table.rename_axis("term")
-
-    def summary(self, alpha: float = 0.05) -> Summary:
-        """The coefficients, tau, convergence, and the rows that lost most weight.
-
-        Examples
-        --------
-        >>> fit = dw.glm("time ~ 1", dw.datasets.load("newcomb"))
-        >>> "tau = 0.3, n = 66" in str(fit.summary())
-        True
-        """
-        return summarise(self, self.tidy(alpha), alpha)
+    return fit._state

@@ -3,6 +3,7 @@
 
 __all__ = ["refit", "fit_model"]
 
+import copy
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -19,7 +20,7 @@ from dpdwald.base.checks import (
     name_rows,
 )
 
-from ..base.errors import warn
+from ..base.errors import DPDWarning, warn
 from ..core.objective import Objective
 from ..core.protocol import BaseModel
 from ..inference.bootstrap import Rule
@@ -30,7 +31,7 @@ from ..solver.status import Status
 from .covariance import covariance
 from .diagnosis import Diagnosis
 from .fit import Fit
-from .state import Source
+from .state import Source, State
 
 
 def _read_rule(tau: Any, max_iter: Any, cov_type: Any, clusters: Any, start: Any) -> Rule:
@@ -123,7 +124,7 @@ def _assemble(
     codes: Array | None,
     labels: pd.Index | None,
     source: Source,
-) -> Fit:
+) -> State:
     kept, model = model, model.verified()
     if isinstance(rule.tau, str):
         path = Path(Search(0, rule.max_iter), model, y, origin)
@@ -143,28 +144,29 @@ def _assemble(
     diagnosis = Diagnosis(objective, found, labels, rule.max_iter, rows[1])
     clusters = 0 if codes is None else _count_clusters(codes, model)
     root, undefined, problems = covariance(diagnosis, rule.cov_type, codes, clusters)
-    return Fit(
+    return State(
         model=kept,
+        y=y,
+        labels=labels,
+        source=source,
+        rule=rule,
+        codes=codes,
+        clusters=clusters,
         tau=tau,
+        found=found,
+        fitted=rows[0],
+        weights=rows[1],
+        infinite=diagnosis.separated,
+        root=root,
+        undefined=undefined,
         warnings=tuple(problems),
-        _y=y,
-        _labels=labels,
-        _source=source,
-        _rule=rule,
-        _found=found,
-        _root=root,
-        _undefined=undefined,
-        _separated=diagnosis.separated,
-        _codes=codes,
-        _clusters=clusters,
-        _rows=rows,
     )
 
 
-def refit(fit: Fit, tau: float) -> Fit:
+def refit(fit: State, tau: float) -> Fit:
     """The same data at another tau, by a full search. Its warnings are not issued."""
-    rule = replace(fit._rule, tau=tau, local=False)
-    return _assemble(fit.model, fit._y, rule, None, fit._codes, fit._labels, fit._source)
+    rule = replace(fit.rule, tau=tau, local=False)
+    return Fit(_assemble(fit.model, fit.y, rule, None, fit.codes, fit.labels, fit.source))
 
 
 def fit_model(
@@ -179,8 +181,11 @@ def fit_model(
     design_weights: Any = None,
     max_iter: int = 200,
     source: Source | None = None,
+    doubts: tuple[DPDWarning, ...] = (),
 ) -> Fit:
-    """Fit a model; the arguments are those of `Model.fit`."""
+    """Fit a model; the arguments are those of `Model.fit`, and a formula's own `doubts`."""
+    for doubt in doubts:  # first, since they may explain an error below
+        warn(doubt)
     rule = _read_rule(tau, max_iter, cov_type, clusters, start)
     model = model.weighted(freq_weights, design_weights)
     labels = model.labels
@@ -191,7 +196,10 @@ def fit_model(
     codes = None if clusters is None else _read_clusters(clusters, model)
     origin = None if start is None else model.locate(start, "start")
     _check_enough_rows(Objective(model, y, 0))
+    if getattr(model, "clustered", False) != (codes is not None):
+        model = copy.copy(model)
+        model.clustered = codes is not None  # type: ignore[attr-defined]
     fit = _assemble(model, y, rule, origin, codes, labels, source)
     for problem in fit.warnings:
         warn(problem)
-    return fit
+    return Fit(replace(fit, warnings=(*fit.warnings, *doubts)))

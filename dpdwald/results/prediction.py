@@ -1,7 +1,7 @@
 # Generated from nbs/internals/results/prediction.ipynb. Edit the notebook.
 """Fitted means with intervals, and residuals on comparable scales."""
 
-__all__ = ["predict", "residuals"]
+__all__ = ["STEP", "predict", "residuals"]
 
 from functools import partial
 from typing import Any
@@ -14,8 +14,9 @@ from ..base.checks import Array, check_choice, check_probability, name_rows
 from ..base.errors import UndefinedError
 from ..core.objective import in_batches
 from ..core.protocol import BaseModel, Densities
-from ..inference.statistic import f_width
-from .state import Estimates
+from ..inference.statistic import Reference, f_reference
+from .state import State
+from .testing import read_method, separate_references
 
 
 def _mean(z: Array, part: BaseModel, _: Any) -> Array:
@@ -29,15 +30,28 @@ def _widened(spread: Array, ends: Array, mean: Array) -> Array:
     return spread + np.array([[-1], [1]]) * extra
 
 
-def _limits(
-    z: Array, root: Array, width: float, new: bool, part: BaseModel, _: Any
-) -> Array:
-    """The mean and the ends of its interval, (3, n). `root` is in working coordinates."""
-    rows, steps = part.at(z), 0.01 * np.concatenate([root.T, -root.T])
+STEP = 0.01  # of a standard error: short enough to be linear, long enough to keep digits
+
+
+def _changes(z: Array, directions: Array, part: BaseModel, _: Any = None) -> Array:
+    """The derivative of each row's predictor along directions in z, (directions, n)."""
+    steps = STEP * np.concatenate([directions, -directions])
     moved = in_batches(
         part, lambda batch: part.at(z + steps[batch]).predictor(), len(steps)
     )
-    error = np.linalg.norm(moved[: len(root)] - moved[len(root) :], axis=0) / 0.02
+    return (moved[: len(directions)] - moved[len(directions) :]) / (2 * STEP)
+
+
+def _limits(
+    z: Array, root: Array, new: float, width: Any, part: BaseModel, own: Any
+) -> Array:
+    """The mean and the ends of its interval, (3, n).
+
+    `root` is in working coordinates. The width is one for all rows, or each row's `own`.
+    For a new response, `new` is the normal score of the quantiles to add; otherwise 0.
+    """
+    rows, width = part.at(z), width if own is None else own
+    error = np.linalg.norm(_changes(z, root.T, part), axis=0)
     mean, centre = _mean(z, part, None), rows.predictor()
     ends = np.concatenate([rows.mean_at(centre + sign * width * error) for sign in (-1, 1)])
     # An end that leaves the link's domain is at the end of the mean's range.
@@ -50,7 +64,7 @@ def _limits(
     )  # SciPy puts quantile 0 one below the support
     ends = np.where(np.array([[1], [-1]]) * (mean - ends) >= 0, ends, support)
     if new:
-        tail = special.ndtr(-width)
+        tail = special.ndtr(-new)
         spread = np.concatenate([rows.quantile(tail), rows.quantile(1 - tail)]) * per_trial
         logs = (support[0] == 0) & (
             not part.discrete
@@ -63,54 +77,86 @@ def _limits(
     return np.concatenate([mean, np.clip(ends, *support)])
 
 
-def _new_rows(fit: Estimates, new: Any, columns: dict[str, Any]) -> BaseModel:
-    if new is None:
-        if columns:
-            raise ValueError(
-                f"{' and '.join(columns)} describe new rows. Give new as well."
-            )
-        return fit.model
-    if fit._source.encode is not None:
-        return fit.model.on(**fit._source.encode(new, **columns))
-    if "exposure" in columns:
-        raise ValueError(
-            "exposure= is for fits made by dw.glm. Pass offset=np.log(exposure)."
-        )
-    if columns and "offset" not in fit.model.row_fields:
-        raise ValueError(f"{' and '.join(columns)} apply to a GLM only. Put them in new.")
-    return fit.model.on(new, **columns)
+def _with_intervals(
+    fit: State, model: BaseModel, interval: Any, alpha: Any, method: Any
+) -> Array:
+    new = check_choice(interval, "interval", ["confidence", "prediction"]) == "prediction"
+    alpha, chart, z = check_probability(alpha, "alpha"), model.chart, fit.z[None]
+    if fit.infinite.any():
+        raise UndefinedError(f"Intervals are undefined. {fit.warnings[0]}")
+    inverse = chart.inverse_jacobian(fit.theta)
+    root = inverse @ fit.inference()
+    # A new response varies with the dispersion, whose own error calls for a t reference.
+    spread = (
+        f_reference(fit.model, fit.z)
+        if len(fit.z) > fit.model.mean_rank(fit.z)
+        else Reference()
+    )
+    chosen, own = read_method(fit, method), None
+    if chosen == "chi2":
+        spread = spread if new and method is None else Reference()
+        width = spread.width(alpha)
+    elif chosen == "f" or model.lazy:
+        width = f_reference(fit.model, fit.z, fit.clusters).width(alpha)
+    else:
+        sizes = np.linalg.norm(root, axis=1)
+        slopes = model.collect(partial(_changes, z, np.diag(sizes))).T / sizes @ inverse
+        # A mean that has no error needs no width; any restriction will do in its place.
+        slopes[~(np.linalg.norm(slopes, axis=1) > 0)] = 1
+        width, own = None, separate_references(fit, chosen, slopes).width(alpha)
+    return model.collect(partial(_limits, z, root, new * spread.width(alpha), width), own)
 
 
-def predict(
-    fit: Estimates, new: Any, interval: Any, alpha: Any, columns: dict[str, Any]
+def _table(
+    fit: State, model: BaseModel, labels: Any, interval: Any, alpha: Any, method: Any
 ) -> Any:
-    """The work of `Fit.predict`."""
-    model, z = _new_rows(fit, new, columns), fit._z[None]
-    function: Any = partial(_mean, z)
-    if interval is not None:
-        response = (
-            check_choice(interval, "interval", ["confidence", "prediction"]) == "prediction"
-        )
-        width: float = -special.ndtri(check_probability(alpha, "alpha") / 2)
-        if response and len(model.names) > model.ncoef:
-            width = f_width(fit.model, alpha)
-        if fit._separated.any():
-            raise UndefinedError(f"Intervals are undefined. {fit.warnings[0]}")
-        root = model.chart.inverse_jacobian(fit.theta) @ fit._inference()
-        function = partial(_limits, z, root, width, response)
-    table = model.collect(function)
+    if interval is None:
+        table = model.collect(partial(_mean, fit.z[None]))
+    else:
+        table = _with_intervals(fit, model, interval, alpha, method)
     if model.lazy:
         return table[0] if interval is None else table.T
-    labels = fit._labels if new is None else model.labels
     if (bad := np.isnan(table).sum(axis=0) > 0).any():
         raise ValueError(
             "The predicted mean overflows or is outside the family's range in "
             f"{name_rows(bad, labels)}: they are too far from the data for this link. "
             "Leave them out."
         )
-    if interval is None:
+    return _labelled(table, labels)
+
+
+def _labelled(table: Array, labels: Any) -> Any:
+    if len(table) == 1:
         return pd.Series(table[0], labels, name="fitted")
     return pd.DataFrame(table.T, labels, ["mean", "lower", "upper"])
+
+
+def predict(
+    fit: State, new: Any, interval: Any, alpha: Any, method: Any, columns: dict[str, Any]
+) -> Any:
+    """The work of `Fit.predict`."""
+    options, given = (interval, alpha, method), " and ".join(columns)
+    if new is None:
+        if columns:
+            raise ValueError(f"{given} describe new rows. Give new as well.")
+        return _table(fit, fit.model, fit.labels, *options)
+    if fit.source.encode is None:
+        if "exposure" in columns:
+            raise ValueError(
+                "exposure= is for fits made by dw.glm. Pass offset=np.log(exposure)."
+            )
+        if columns and "offset" not in fit.model.row_fields:
+            raise ValueError(f"{given} apply to a GLM only. Put them in new.")
+        model = fit.model.on(new, **columns)
+        return _table(fit, model, model.labels, *options)
+    arguments = fit.source.encode(new, **columns)
+    complete, labels = arguments.pop("complete", slice(None)), arguments.pop("labels", None)
+    labels = arguments["new"].index if labels is None else labels
+    table = np.full((1 if interval is None else 3, len(labels)), np.nan)
+    if arguments["new"] is not None:
+        model = fit.model.on(**arguments)
+        table[:, complete] = _table(fit, model, labels[complete], *options).to_numpy().T
+    return _labelled(table, labels)
 
 
 def _quantile_residuals(discrete: bool, position: Any, rows: Densities, y: Array) -> Array:
@@ -125,11 +171,11 @@ def _quantile_residuals(discrete: bool, position: Any, rows: Densities, y: Array
     )
 
 
-def residuals(fit: Estimates, kind: Any, rng: Any) -> Any:
+def residuals(fit: State, kind: Any, rng: Any) -> Any:
     """The work of `Fit.residuals`."""
     check_choice(kind, "kind", ["response", "pearson", "quantile"])
-    model, z, y = fit.model, fit._z[None], fit._y
-    if kind != "response" and fit.dispersion == 0:
+    model, z, y = fit.model, fit.z[None], fit.y
+    if kind != "response" and fit.exact:
         raise UndefinedError(f"Only kind='response' residuals exist. {fit.warnings[0]}")
     if rng is not None and not model.lazy:
         y = np.vstack([y, np.random.default_rng(rng).random(model.nrows)])
@@ -147,4 +193,4 @@ def residuals(fit: Estimates, kind: Any, rng: Any) -> Any:
         per_trial = rows.mean_at(rows.predictor())
         return (y - mean) * np.where(mean == per_trial, 1, per_trial / mean)
 
-    return fit._by_row(model.collect(compute, y)[0], "residual")
+    return fit.by_row(model.collect(compute, y)[0], "residual")

@@ -6,12 +6,13 @@ __all__ = ["Table", "Summary", "summarise"]
 import html
 import textwrap
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .state import Estimates
-from .testing import reliability_notes
+from .state import State
+from .testing import read_method, reliability_notes
 
 Table = list[list[str]]  # a header, then rows
 _LATEX = str.maketrans(
@@ -95,23 +96,22 @@ class Summary:
     _repr_html_ = as_html
 
 
-def _heading(fit: Estimates) -> list[str]:
-    model, source = fit.model, fit._source
-    chosen = " (chosen from the data)" * isinstance(fit._rule.tau, str)
-    facts = [f"tau = {fit.tau:g}{chosen}", f"n = {fit.nobs:,}"]
+def _heading(fit: State) -> list[str]:
+    model, source = fit.model, fit.source
+    chosen = " (chosen from the data)" * isinstance(fit.rule.tau, str)
+    facts = [f"tau = {fit.tau:g}{chosen}", f"n = {int(model.nobs):,}"]
     facts.append("converged" if fit.converged else "NOT converged")
-    if len(model.names) > model.ncoef:
-        facts.append(f"dispersion = {fit.dispersion:.4g}")
-    elif fit.dispersion not in (None, 1):
-        facts.append(f"dispersion = {fit.dispersion:.4g} (given)")
-    facts.append(f"objective = {fit.objective:.6g}")
+    constants = dict(zip(model.names, fit.theta, strict=True))
+    facts += [f"{name} = {constants[name]:.4g}" for name in model.names[model.ncoef :]]
+    given = model.dispersion_at(fit.theta)
+    if given not in (None, 1, *fit.theta[model.ncoef :]):
+        facts.append(f"dispersion = {given:.4g} (given)")
+    facts.append(f"objective = {fit.found.value[0]:.6g}")
     lines = [f"Minimum DPD fit of {source.formula or source.response}: {model.describe()}"]
     lines += [", ".join(facts), *source.notes]
-    if fit.cov_type != "model":
+    if fit.rule.cov_type != "model":
         kind = (
-            f"clustered, {fit._clusters} clusters"
-            if fit._clusters
-            else "empirical sandwich"
+            f"clustered, {fit.clusters} clusters" if fit.clusters else "empirical sandwich"
         )
         lines.append(f"Standard errors: {kind}.")
     if model.design_weights is not None:
@@ -122,20 +122,20 @@ def _heading(fit: Estimates) -> list[str]:
     return lines
 
 
-def _coefficients(fit: Estimates, tidy: pd.DataFrame, alpha: float) -> Table:
+def _coefficients(fit: State, tidy: pd.DataFrame, alpha: float, method: str) -> Table:
+    ends = f"{50 * alpha:g}%", f"{100 - 50 * alpha:g}%"
     header = [
         "",
         "estimate",
         "std error",
-        "z",
+        "z" if method == "chi2" else "t",
         "p-value",
-        f"{50 * alpha:g}%",
-        f"{100 - 50 * alpha:g}%",
+        *ends,
     ]
     formats = [".5g", ".4g", ".2f", ".3g", ".4g", ".4g"]
     table = [header[: 1 + tidy.shape[1]]]
     for name, values, separated in zip(
-        fit._names, tidy.to_numpy(), fit._separated, strict=False
+        fit.names, tidy.to_numpy(), fit.infinite, strict=False
     ):
         cells = [
             format(v, f if abs(v) < 1e9 else ".3g")
@@ -144,13 +144,16 @@ def _coefficients(fit: Estimates, tidy: pd.DataFrame, alpha: float) -> Table:
         if len(cells) > 3 and values[3] < 1e-16:
             cells[3] = "<1e-16"
         if separated:
-            cells = ["separated", *["-"] * (len(cells) - 1)]
+            cells = [
+                "separated" if fit.model.discrete else "infinite",
+                *["-"] * (len(cells) - 1),
+            ]
         table.append([name, *cells])
     return table
 
 
-def _lightest(fit: Estimates) -> list[str | Table]:
-    weights, n = fit._rows[1], fit.model.nrows
+def _lightest(fit: State) -> list[str | Table]:
+    weights, n = fit.weights, fit.model.nrows
     low = int((weights < 0.5).sum())
     if not low:
         return (
@@ -165,27 +168,22 @@ def _lightest(fit: Estimates) -> list[str | Table]:
             weights <= np.partition(weights, min(low, 6) - 1)[min(low, 6) - 1]
         )
         rows = rows[np.argsort(weights[rows], kind="stable")[:6]]
-    columns = fit._y[0, rows], fit._expected(rows), weights[rows]
+    columns = fit.y[0, rows], fit.expected(rows), weights[rows]
     numbers = np.column_stack([np.asarray(column) for column in columns])
-    table = [["row", fit._source.response, "fitted", "weight"]]
+    table = [["row", fit.source.response, "fitted", "weight"]]
     for label, (y, mean, weight) in zip(
-        rows if fit._labels is None else fit._labels[rows], numbers, strict=True
+        rows if fit.labels is None else fit.labels[rows], numbers, strict=True
     ):
         table.append([str(label), f"{y:.6g}", f"{mean:.4g}", f"{weight:.3f}"])
     return [f"{low:,} of {n:,} rows have a weight below 0.5. Those that lost most:", table]
 
 
-def summarise(fit: Estimates, tidy: pd.DataFrame, alpha: float) -> Summary:
+def summarise(fit: State, tidy: pd.DataFrame, alpha: float, method: Any) -> Summary:
     """The work of `Fit.summary`."""
+    method = read_method(fit, method)
     warnings = [f"Warning: {warning}" for warning in fit.warnings]
-    notes = [] if fit._undefined else list(reliability_notes(fit, 1, "chi2"))
-    if others := int(fit.minima.iloc[1:, 1].sum()):
+    notes = [] if fit.undefined else list(reliability_notes(fit, 1, method))
+    if others := int(fit.found.admissible[1:].sum()):
         notes.append(f"Other admissible minima found: {others}. See fit.minima.")
-    parts = [
-        *_heading(fit),
-        *warnings,
-        _coefficients(fit, tidy, alpha),
-        *_lightest(fit),
-        *notes,
-    ]
-    return Summary(tuple(parts))
+    table = _coefficients(fit, tidy, alpha, method)
+    return Summary((*_heading(fit), *warnings, table, *_lightest(fit), *notes))

@@ -1,124 +1,123 @@
 # Generated from nbs/internals/results/testing.ipynb. Edit the notebook.
-"""Running a Wald-type test, and a result that describes itself."""
+"""From a hypothesis to a p-value, by any of the reference distributions."""
 
 __all__ = [
     "METHODS",
     "ALTERNATIVES",
-    "WaldResult",
-    "read_null",
+    "FEW_CLUSTERS",
+    "FLAT",
+    "read_method",
     "check_bootstrap",
-    "run_test",
+    "reference_for",
+    "separate_references",
     "reliability_notes",
+    "read_null",
+    "run_test",
+    "verdict",
 ]
 
-import textwrap
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from dpdwald.inference.bootstrap import (
+    Studentised,
     monte_carlo_pvalue,
     null_departures,
     restricted_estimate,
 )
 from dpdwald.inference.statistic import (
+    Reference,
     departures,
     extremity,
     f_reference,
-    small_sample_note,
+    is_liberal,
     standardise,
-    tail_area,
 )
 
 from ..base.checks import Array, check_choice, check_count, listing
 from ..base.errors import DPDWarning, UndefinedError, warn
-from ..inference.asymptotics import Asymptotics
+from ..inference.asymptotics import covariance_root
 from ..inference.hypotheses import Nonlinear, Null, bind
-from .covariance import expected_root
+from .covariance import NEGLIGIBLE, expected_root
 from .diagnosis import flatness
-from .state import Estimates
+from .outcome import WaldResult
+from .state import State
 
 METHODS = ("chi2", "f", "bootstrap")
 ALTERNATIVES = ("two-sided", "greater", "less")
 
 
-@dataclass(frozen=True, repr=False)
-class WaldResult:
-    """The outcome of a Wald-type test.
-
-    Attributes
-    ----------
-    statistic : float
-        W, or F for ``method="f"``.
-    df : int
-        The number of independent restrictions.
-    pvalue : float
-    null, alternative, method : str
-    z : float or None
-        For one restriction, the signed square root of the statistic.
-    df_denom : float or None
-        For ``method="f"``, the denominator degrees of freedom.
-    draws, failed : int
-        For the bootstrap, the draws used and the further ones whose fits failed.
-    mc_error : float
-        The Monte Carlo standard error of a bootstrap p-value.
-    converged : bool
-        Whether the fit converged.
-    notes : tuple of str
-        The fit's warnings, and any about this test.
-
-    Examples
-    --------
-    >>> fit = dw.glm("time ~ 1", dw.datasets.load("newcomb"))
-    >>> print(fit.wald_test("Intercept = 27"))
-    Wald-type test of Intercept = 27
-    W = 0.9276, chi-square(1), p = 0.3355
-    """
-
-    statistic: float
-    df: int
-    pvalue: float
-    null: str
-    alternative: str = "two-sided"
-    method: str = "chi2"
-    z: float | None = None
-    df_denom: float | None = None
-    draws: int = 0
-    failed: int = 0
-    mc_error: float = 0.0
-    converged: bool = True
-    notes: tuple[str, ...] = ()
-
-    def __repr__(self) -> str:
-        head = f"Wald-type test of {self.null}"
-        statistic, law = f"W = {self.statistic:.4g}", f"chi-square({self.df})"
-        if self.method == "f":
-            statistic, law = (
-                f"F = {self.statistic:.4g}",
-                f"F({self.df}, {self.df_denom:.0f})",
-            )
-        if self.alternative != "two-sided":
-            head += f", against {self.alternative}"
-            statistic = f"z = {self.z:.4g}"
-            law = f"t({self.df_denom:.0f})" if self.method == "f" else "normal"
-        pvalue = f"p = {self.pvalue:.4g}" if self.pvalue else "p < 1e-300"
-        if self.method == "bootstrap":
-            law = f"{self.df} df, bootstrap with {self.draws} draws ({self.failed} failed)"
-            pvalue += f" (Monte Carlo error {self.mc_error:.2g})"
-        notes = [textwrap.fill(note, 79) for note in self.notes]
-        return "\n".join([head, f"{statistic}, {law}, {pvalue}", *notes])
+def read_method(fit: State, method: Any) -> str:
+    """The method asked for, or the fit's own."""
+    return "chi2" if method is None else check_choice(method, "method", METHODS)
 
 
-def read_null(fit: Estimates, hypothesis: Any) -> Null:
+def check_bootstrap(fit: State, draws: Any) -> int:
+    """Refuse a bootstrap that would not mimic the data."""
+    if fit.clusters:
+        raise ValueError(
+            "The bootstrap simulates independent rows, so it cannot calibrate clustered "
+            "errors. Use method='f'."
+        )
+    if fit.infinite.any():
+        raise UndefinedError(f"There is no finite fit to simulate from. {fit.warnings[0]}")
+    return check_count(draws, "draws")
+
+
+def reference_for(fit: State, method: str, slopes: Array) -> Reference:
+    """The reference of m tests, each of r restrictions with these slopes, (m, r, p)."""
+    return f_reference(fit.model, fit.z, fit.clusters) if method == "f" else Reference()
+
+
+def separate_references(
+    fit: State, method: str, L: Array, draws: Any = 999, rng: Any = None
+) -> Reference | Studentised:
+    """The reference of each row of L theta, taken alone."""
+    if method == "bootstrap":
+        return Studentised(fit.model, fit.z, fit.rule, L, check_bootstrap(fit, draws), rng)
+    return reference_for(fit, method, L[:, None])
+
+
+FEW_CLUSTERS = 30  # below this, clustered tests reject well above their level
+FLAT = 0.25  # curvature at which the model's standard errors are about half the truth
+
+
+def reliability_notes(fit: Any, df: int, method: str) -> tuple[str, ...]:
+    """Reasons to doubt a p-value from this method."""
+    fit = getattr(fit, "_state", fit)
+    model, notes = fit.model, []
+    if fit.clusters:
+        few = f"With only {fit.clusters} clusters p-values tend to be too small"
+        remedy = '. method="f" helps.' if method == "chi2" else ', even with method="f".'
+        return (few + remedy,) if fit.clusters < FEW_CLUSTERS else ()
+    if method != "bootstrap" and is_liberal(model, model.nobs, fit.tau, df, method):
+        notes.append(
+            f"With n = {model.nobs:.0f}, k = {model.ncoef} and tau = {fit.tau:g} the "
+            f"{'chi-square' if method == 'chi2' else 'F'} p-values are unreliable: they "
+            'tend to be too small. Use wald_test(..., method="bootstrap").'
+        )
+    if method != "bootstrap" and isinstance(fit.rule.tau, str):
+        notes.append(
+            'Tau was chosen from the data, which only method="bootstrap" allows for.'
+        )
+    curvature = fit.found.curvature[0]
+    if fit.tau and fit.rule.cov_type == "model" and curvature < FLAT and not fit.warnings:
+        notes.append(flatness(curvature))
+    return tuple(notes)
+
+
+def read_null(fit: Any, hypothesis: Any) -> Null:
     """Bind a hypothesis to a fit, refusing one that the fit cannot test."""
-    model, scale = fit.model, np.linalg.norm(fit._inference(), axis=1)
+    fit = getattr(fit, "_state", fit)
+    model, scale = fit.model, np.linalg.norm(fit.inference(), axis=1)
     null = bind(hypothesis, model.chart, model.ncoef, fit.theta, scale)
     involved = null.slopes(fit.theta[None])[0].any(axis=0)
-    if (involved & fit._separated).any():
-        terms = listing(np.array(model.names)[involved & fit._separated])
+    if (involved & fit.infinite).any():
+        terms = listing(np.array(model.names)[involved & fit.infinite])
         raise UndefinedError(f"A Wald test of {terms} is undefined. {fit.warnings[0]}")
-    at_limit, words = model.limit(fit._z[None])
+    at_limit, words = model.limit(fit.z[None])
     if at_limit[0] and null.theta0 is None and (involved & model.chart.positive).any():
         raise UndefinedError(f"A Wald test of the dispersion is undefined. {words}")
     if (
@@ -129,27 +128,30 @@ def read_null(fit: Estimates, hypothesis: Any) -> Null:
         at_zero, here = null.values(np.array([0 * fit.theta, fit.theta]))[:, 0]
         if at_zero * (here - at_zero) > 0:
             raise ValueError(f"{null.text} is impossible: that parameter must be positive.")
-    if fit._clusters and null.df >= fit._clusters:
+    if fit.clusters and null.df >= fit.clusters:
         raise UndefinedError(
-            f"{null.df} restrictions cannot be tested with {fit._clusters} clusters. "
+            f"{null.df} restrictions cannot be tested with {fit.clusters} clusters. "
             "Test fewer."
         )
     return null
 
 
-def _observed(fit: Estimates, null: Null) -> Array:
-    model, theta, root = fit.model, fit.theta[None], fit._inference()
-    if fit.cov_type != "model":
-        expected = expected_root(model, fit._z, fit.tau)
+def _observed(fit: State, null: Null) -> Array:
+    model, theta, root = fit.model, fit.theta[None], fit.inference()
+    if fit.rule.cov_type != "model":
+        expected = expected_root(model, fit.z, fit.tau)
         expected = root if expected is None else expected / np.sqrt(model.nobs)
         relative = standardise(null.slopes(theta) @ expected, null.slopes(theta) @ root)[0]
-        if not np.linalg.svd(np.nan_to_num(relative), compute_uv=False)[-1] > 1e-6:
+        if not np.linalg.svd(np.nan_to_num(relative), compute_uv=False)[-1] > NEGLIGIBLE:
             raise UndefinedError(
-                f"The {fit.cov_type} covariance of these restrictions is singular: some of "
-                "them rest on one row or cluster. Test fewer, or use cov_type='model'."
+                f"The {fit.rule.cov_type} covariance of these restrictions is singular: "
+                "some of them rest on one row or cluster. Test fewer, or use "
+                "cov_type='model'."
             )
     elif null.theta0 is not None:
-        root = Asymptotics(model, null.theta0, fit.tau)._root / np.sqrt(model.nobs)
+        root = covariance_root(model, model.locate(null.theta0), fit.tau) / np.sqrt(
+            model.nobs
+        )
     observed = departures(null, theta, root[None], 1)[0]
     if np.isnan(observed).any():
         raise UndefinedError(
@@ -158,25 +160,13 @@ def _observed(fit: Estimates, null: Null) -> Array:
     return observed
 
 
-def check_bootstrap(fit: Estimates, draws: Any) -> int:
-    """Refuse a bootstrap that would not mimic the data."""
-    if fit._clusters:
-        raise ValueError(
-            "The bootstrap simulates independent rows, so it cannot calibrate clustered "
-            "errors. Use method='f'."
-        )
-    if fit._separated.any():
-        raise UndefinedError(f"There is no finite fit to simulate from. {fit.warnings[0]}")
-    return check_count(draws, "draws")
-
-
 def _calibrate(
-    fit: Estimates, null: Null, result: WaldResult, score: float, draws: int, rng: Any
+    fit: State, null: Null, result: WaldResult, score: float, draws: int, rng: Any
 ) -> WaldResult:
     origin = restricted_estimate(
-        fit.model, fit._y, fit.tau, null, fit._z if fit._rule.local else None
+        fit.model, fit.y, fit.tau, null, fit.z if fit.rule.local else None
     )
-    simulated, failed = null_departures(fit.model, origin, fit._rule, null, draws, rng)
+    simulated, failed = null_departures(fit.model, origin, fit.rule, null, draws, rng)
     scores = extremity(simulated, result.alternative)
     pvalue = monte_carlo_pvalue(scores, score)
     notes = result.notes
@@ -189,63 +179,49 @@ def _calibrate(
         notes += (text,)
     error = float(np.sqrt(pvalue * (1 - pvalue) / draws))
     return replace(
-        result,
-        pvalue=pvalue,
-        draws=draws,
-        failed=failed,
-        mc_error=error,
-        notes=notes,
+        result, pvalue=pvalue, draws=draws, failed=failed, mc_error=error, notes=notes
     )
 
 
 def run_test(
-    fit: Estimates, hypothesis: Any, method: str, alternative: str, draws: Any, rng: Any
+    fit: State, hypothesis: Any, method: Any, alternative: str, draws: Any, rng: Any
 ) -> WaldResult:
     """The work of `Fit.wald_test`."""
-    check_choice(method, "method", METHODS)
+    method = read_method(fit, method)
     check_choice(alternative, "alternative", ALTERNATIVES)
     null = read_null(fit, hypothesis)
     if alternative != "two-sided" and null.df > 1:
         raise ValueError(
             f"A one-sided test needs one restriction; {null.text} has {null.df}."
         )
-    factor, denominator = (
-        f_reference(fit.model, fit._clusters) if method == "f" else (1, np.inf)
-    )
-    observed = _observed(fit, null) * np.sqrt(factor)
-    with np.errstate(over="ignore"):
-        score, W = float(extremity(observed, alternative)), float(observed @ observed)
-
+    observed = _observed(fit, null)
+    reference = reference_for(fit, method, null.slopes(fit.theta[None]))
     notes = (*(f"Warning: {warning}" for warning in fit.warnings), *null.notes)
-    notes += reliability_notes(fit, null.df, method)
     result = WaldResult(
-        statistic=W / null.df if method == "f" else W,
-        df=null.df,
-        pvalue=float(tail_area(np.array(score), null.df, denominator, alternative)),
+        **verdict(observed, reference, alternative),
         null=null.text,
-        alternative=alternative,
         method=method,
-        z=float(observed[0]) if null.df == 1 else None,
-        df_denom=denominator if method == "f" else None,
         converged=fit.converged,
-        notes=notes,
+        notes=notes + reliability_notes(fit, null.df, method),
     )
-    if method == "bootstrap":
-        return _calibrate(fit, null, result, score, check_bootstrap(fit, draws), rng)
-    return result
-
-
-def reliability_notes(fit: Estimates, df: int, method: str) -> tuple[str, ...]:
-    """Reasons to doubt a p-value from this method."""
-    if fit._clusters:
-        few = f"With only {fit._clusters} clusters p-values tend to be too small."
-        return (f'{few} method="f" helps.',) * (fit._clusters < 30 and method == "chi2")
-    notes: tuple[str, ...] = ()
     if method != "bootstrap":
-        notes += small_sample_note(fit.model, fit.tau, df, method)
-        chosen = 'Tau was chosen from the data, which only method="bootstrap" allows for.'
-        notes += (chosen,) * isinstance(fit._rule.tau, str)
-    curvature = fit._found.curvature[0]
-    if fit.tau and fit.cov_type == "model" and curvature < 0.25 and not fit.warnings:
-        notes += (flatness(curvature),)
-    return notes
+        return result
+    with np.errstate(over="ignore"):
+        score = float(extremity(observed, alternative))
+    return _calibrate(fit, null, result, score, check_bootstrap(fit, draws), rng)
+
+
+def verdict(departure: Array, reference: Reference, alternative: str) -> dict[str, Any]:
+    """The fields of a `WaldResult` that follow from one test's departures, (r,)."""
+    factor, denominator = (np.ravel(entry)[0] for entry in reference)
+    scaled, r, limit = departure * np.sqrt(factor), len(departure), np.isinf(denominator)
+    with np.errstate(over="ignore"):
+        W = float(scaled @ scaled)
+    return {
+        "statistic": W if limit else W / r,
+        "df": r,
+        "pvalue": reference.pvalue(departure[None], alternative).item(),
+        "alternative": alternative,
+        "z": float(scaled[0]) if r == 1 else None,
+        "df_denom": None if limit else denominator.item(),
+    }
