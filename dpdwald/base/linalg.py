@@ -2,12 +2,15 @@
 """The geometry of a tall matrix, and the columns that say nothing new."""
 
 __all__ = [
+    "CANCELLATION",
     "upper_factor",
     "triangle",
     "triangle_of",
     "aliased_columns",
     "describe_aliases",
     "check_rank",
+    "cancels",
+    "precise_product",
 ]
 
 from collections.abc import Callable, Sequence
@@ -85,3 +88,27 @@ def check_rank(R: Array, names: Sequence[str], where: str = "The design") -> Non
             f"{where} has aliased columns, so it is not of full rank: "
             f"{describe_aliases(aliased, names)}. Remove the redundant columns."
         )
+
+
+CANCELLATION = 1e3  # terms this much larger than their sum cost it three digits
+
+
+def cancels(rows: Array, basis: Array) -> bool:
+    """Whether `rows @ basis`, with entries of order 1, is a sum of far larger terms."""
+    return bool(np.max(abs(rows) @ abs(basis), initial=0) > CANCELLATION)
+
+
+def _leading_bits(A: Array, bits: int, axis: int) -> Array:
+    exponent = np.frexp(abs(A).max(axis=axis, keepdims=True))[1] - bits
+    return np.ldexp(np.round(np.ldexp(A, -exponent)), exponent)
+
+
+def precise_product(A: Array, B: Array) -> Array:
+    """`A @ B`, with about twenty more bits in its sums than a double holds."""
+    # Powers of 2 take out the columns' units without rounding.
+    units = np.frexp(abs(B).max(axis=1))[1]
+    A, B = np.ldexp(A, units), np.ldexp(B, -units[:, None])
+    bits = (52 - len(B).bit_length()) // 2
+    high_A, high_B = _leading_bits(A, bits, -1), _leading_bits(B, bits, 0)
+    with np.errstate(invalid="ignore"):  # infinite entries give NaN
+        return high_A @ high_B + (high_A @ (B - high_B) + (A - high_A) @ B)

@@ -7,43 +7,55 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 from scipy.linalg import solve_triangular
 
 from ..base.checks import Array, as_floats, listing
+from ..base.linalg import cancels, precise_product
 
 
 class Chart:
     """Maps theta to working coordinates z and back, along the last axis."""
 
     def __init__(
-        self, names: tuple[str, ...], positive: Array, factor: Array | None = None
+        self,
+        names: tuple[str, ...],
+        positive: Array,
+        factor: Array | None = None,
+        probability: Array | None = None,
     ) -> None:
         self.names, self.positive = names, positive
-        self.factor = np.eye(len(names))  # R, with the identity for positive parameters
+        self.probability = np.zeros_like(positive) if probability is None else probability
+        self.factor = np.eye(len(names))  # R, with the identity for bounded parameters
         if factor is not None:
             self.factor[: len(factor), : len(factor)] = factor
         self.basis = solve_triangular(self.factor, np.eye(len(names)), check_finite=False)
+        self.precise = cancels(self.factor, self.basis)
 
     def theta(self, z: Array) -> Array:
-        # The sums cancel when the design is ill conditioned, so they get extra digits.
-        theta = (z.astype(np.longdouble) @ self.basis.T).astype(float)
+        theta = precise_product(z, self.basis.T) if self.precise else z @ self.basis.T
         with np.errstate(over="ignore"):
             theta[..., self.positive] = np.exp(z[..., self.positive])
+        theta[..., self.probability] = special.expit(z[..., self.probability])
         return theta
 
     def z(self, theta: Array) -> Array:
         free = np.array(theta, float)
         free[..., self.positive] = np.log(free[..., self.positive])
+        free[..., self.probability] = special.logit(free[..., self.probability])
         flat = free.reshape(-1, len(self.names)).T
         return solve_triangular(self.basis, flat, check_finite=False).T.reshape(free.shape)
 
     def jacobian(self, z: Array) -> Array:
         """The derivative of theta (rows) in z (columns)."""
-        return np.exp(np.where(self.positive, z, 0))[..., None] * self.basis
+        slope = np.exp(np.where(self.positive, z, 0))
+        slope = np.where(self.probability, special.expit(z) * special.expit(-z), slope)
+        return slope[..., None] * self.basis
 
     def inverse_jacobian(self, theta: Array) -> Array:
         """The derivative of z (rows) in theta (columns), at one theta."""
-        return self.factor / np.where(self.positive, theta, 1)
+        slope = np.where(self.positive | self.probability, theta, 1)
+        return self.factor / (slope * np.where(self.probability, 1 - theta, 1))
 
     def vector(self, value: Any, name: str) -> Array:
         """Check that a user's vector has one finite number for each parameter."""
@@ -63,5 +75,10 @@ class Chart:
         for j in np.flatnonzero(self.positive & (theta <= 0)):
             raise ValueError(
                 f"In {name}, {self.names[j]} must be positive; got {theta[j]}."
+            )
+        for j in np.flatnonzero(self.probability & ((theta <= 0) | (theta >= 1))):
+            raise ValueError(
+                f"In {name}, {self.names[j]} must lie strictly between 0 and 1; got "
+                f"{theta[j]}."
             )
         return theta

@@ -1,21 +1,23 @@
 # Generated from nbs/internals/core/protocol.ipynb. Edit the notebook.
 """A fixed design without a response, and what the rest of the library may ask of it."""
 
-__all__ = ["R", "Densities", "Rows", "Advice", "BaseModel"]
+__all__ = ["R", "RARE_ROWS", "USER_NAMES", "Densities", "BaseModel"]
 
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from ..base.blocks import fingerprints, parallel_map, row_blocks, systematic_sample
-from ..base.checks import Array, as_column, check_count, refuse_rows
+from ..base.checks import Array, as_column, check_count
 from ..base.errors import UndefinedError
 from ..families.family import Derivatives, Matrix, Moments, Vector
 from .chart import Chart
+from .weights import check_weights, refuse_named_weights
 
 R = TypeVar("R")
 
@@ -93,7 +95,7 @@ class Densities(ABC):
         return np.isfinite(variance) & (variance >= 0)
 
     def predictor(self) -> Array:
-        """The mean, on the scale where its estimate is closest to normal."""
+        """The mean of the response, on a scale where its estimate is close to normal."""
         return self.mean()
 
     def mean_at(self, predictor: Array) -> Array:
@@ -117,32 +119,80 @@ class Densities(ABC):
         return np.stack([self.total(row) for row in matrix], axis=1)
 
 
-class Rows:
-    """The part of a model that keeps its rows and works through them in blocks."""
+RARE_ROWS = 20  # drawn of each rare kind: enough to outvote a few outliers among them
+
+
+def _chances(
+    size: int, nrows: int, nobs: float, part: "BaseModel", y: Array
+) -> tuple[Array, Array]:
+    """Each row's fingerprint, and its chance of being drawn."""
+    share = 1 / nobs if part.freq_weights is None else part.freq_weights / nobs
+    chance = np.maximum(size * share, part.leverage() * (RARE_ROWS / nrows))
+    chance = np.minimum(chance * (share > 0), 1).astype(np.float32)
+    return fingerprints([*part.columns(), y[0]]), chance
+
+
+def _has_information(z: Array, part: "BaseModel", _: Array) -> bool:
+    rows = part.at(z[None])
+    return bool(np.isfinite(rows.total_matrix(rows.moments(0).outer)).all())
+
+
+USER_NAMES = frozenset({"describe", "nobs", "on", "sample"})
+
+
+class BaseModel(ABC):
+    """What the solver and the inference may ask of a model. Users subclass `Model`."""
 
     row_fields: tuple[str, ...] = ()
-    names: tuple[str, ...]
-    nrows: int
-    lazy = False  # whether the rows live elsewhere, and are reached only block by block
+    solver_names: tuple[str, ...] = ()  # what else a subclass keeps out of tab completion
+    discrete: bool = False
+    lazy: bool = False  # whether the rows live elsewhere, and are reached only by blocks
+    response_scale: str = ""  # "log" or "logit", if the divergence is measured there
     labels: pd.Index | None = None
     freq_weights: Array | None = None
     design_weights: Array | None = None
 
-    def _fields(self) -> list[str]:
-        fields = (*self.row_fields, "freq_weights", "design_weights")
-        return [field for field in fields if getattr(self, field) is not None]
+    def __init__(
+        self, names: Sequence[str], nrows: int, positive: Sequence[bool] | None = None
+    ) -> None:
+        self.names, self.nrows, self.ncoef = tuple(names), nrows, len(names)
+        mask = np.zeros(len(names), bool) if positive is None else np.array(positive, bool)
+        self.chart = Chart(self.names, mask)
+
+    def __dir__(self) -> list[str]:
+        hidden = {*dir(BaseModel), "chart", *self.solver_names}
+        hidden -= {*USER_NAMES, "freq_weights", "design_weights"}
+        return [n for n in super().__dir__() if n.startswith("_") or n not in hidden]
+
+    @abstractmethod
+    def at(self, z: Array) -> Densities:
+        """The rows' distributions at a batch of working coordinates, (B, p)."""
+
+    @abstractmethod
+    def starts(self, y: Array, tau: float, effort: float) -> Array:
+        """Starts for each response vector, (B, S, p), with the classical guess first.
+
+        Their number should grow in proportion to `effort`, which is normally 1.
+        """
+
+    # Rows
+
+    def _fields(self) -> dict[str, Any]:
+        """The attributes that hold one entry per row."""
+        names = (*self.row_fields, "freq_weights", "design_weights")
+        return {n: value for n in names if (value := getattr(self, n)) is not None}
 
     def columns(self) -> list[Array]:
         """Every array that tells one row from another."""
-        return [np.asarray(getattr(self, field)) for field in self._fields()]
+        return [np.asarray(value) for value in self._fields().values()]
 
     def take(self, rows: slice | Array) -> Self:
         """The same model over some of its rows."""
         part = copy.copy(self)
         part.nrows = len(range(self.nrows)[rows] if isinstance(rows, slice) else rows)
         part.labels = None
-        for field in self._fields():
-            setattr(part, field, getattr(self, field)[rows])
+        for name, value in self._fields().items():
+            setattr(part, name, value[rows])
         return part
 
     def blocks(self) -> list[slice]:
@@ -169,35 +219,20 @@ class Rows:
         """Join a function's results, one per row along the last axis."""
         return np.concatenate(self.map_blocks(function, y), axis=-1)
 
-    def _set_weights(self, freq_weights: Any, design_weights: Any) -> None:
-        if isinstance(design_weights, str):
-            raise ValueError(
-                f"design_weights={design_weights!r} is not available. Give one weight per "
-                "row or, for a GLM in memory, 'robust'."
-            )
-        for name, value in (
-            ("freq_weights", freq_weights),
-            ("design_weights", design_weights),
-        ):
-            if value is not None:
-                setattr(self, name, as_column(value, name, self.nrows, self.labels))
-        self.check_weights()
-        if (weights := self.weights()) is not None and not weights.any():
-            raise ValueError("Every row has weight 0. Give some rows a positive weight.")
+    def thin(self, y: Array, size: int, whole: Any = None) -> tuple["BaseModel", Array]:
+        """About `size` rows and some of each rare kind, weighted to stand for all.
 
-    def check_weights(self) -> None:
-        """Refuse weights that are negative, and frequencies that are not whole."""
-        for name in ("freq_weights", "design_weights"):
-            if (weights := getattr(self, name)) is not None:
-                bad, fault = (
-                    ~((weights >= 0) & (weights < np.inf)),
-                    f"{name} must be finite and not negative",
-                )
-                refuse_rows(bad, weights, fault, "Correct them.", self.labels)
-        if (counts := self.freq_weights) is not None:
-            fault = "freq_weights count repeated rows, so they must be whole numbers"
-            remedy = "To discount rows, use design_weights=."
-            refuse_rows(counts != np.floor(counts), counts, fault, remedy, self.labels)
+        If these rows are only a share of the data, `whole` is its (nrows, nobs).
+        """
+        survey = partial(_chances, size, *(whole or (self.nrows, self.nobs)))
+        keys, chance = map(np.concatenate, zip(*self.map_blocks(survey, y), strict=True))
+        rows = np.sort(systematic_sample(keys, chance))
+        part = self.take(rows)
+        counts = 1.0 if part.freq_weights is None else part.freq_weights
+        part.freq_weights = counts / chance[rows].astype(float)
+        return part, y[:, rows]
+
+    # Weights
 
     def weighted(self, freq_weights: Any = None, design_weights: Any = None) -> Self:
         """The same model with these weights; None keeps those it has."""
@@ -206,6 +241,16 @@ class Rows:
         model = copy.copy(self)
         model._set_weights(freq_weights, design_weights)
         return model
+
+    def _set_weights(self, freq_weights: Any, design_weights: Any) -> None:
+        refuse_named_weights(design_weights)
+        given = {"freq_weights": freq_weights, "design_weights": design_weights}
+        for name, value in given.items():
+            if value is not None:
+                setattr(self, name, as_column(value, name, self.nrows, self.labels))
+        check_weights(self.freq_weights, self.design_weights, self.labels)
+        if (weights := self.weights()) is not None and not weights.any():
+            raise ValueError("Every row has weight 0. Give some rows a positive weight.")
 
     def weights(self, power: int = 1) -> Array | None:
         """Frequency times a power of the design weight, or None if all are 1."""
@@ -224,12 +269,7 @@ class Rows:
         """The number of observations: rows, counted with their frequencies."""
         return self.nrows if self.freq_weights is None else float(self.freq_weights.sum())
 
-
-class Advice:
-    """Optional knowledge that sharpens the search and its diagnoses."""
-
-    nrows: int
-    ncoef: int
+    # Advice
 
     def neighbours(self, z: Array, y: Array, tau: float) -> Array:
         """Starts near each minimum that may lead to another, (B, S, p)."""
@@ -238,6 +278,10 @@ class Advice:
     def leverage(self) -> Array:
         """Each row's say in the parameters, scaled to average p; large for rare rows."""
         return np.zeros(self.nrows)
+
+    def covariate_table(self) -> Array | None:
+        """The columns of every design, (n, q), for robust distances; None if unknown."""
+        return None
 
     def fits_exactly(self, z: Array, y: Array) -> Array:
         """Which rows are reproduced with no error at all, (B, n)."""
@@ -255,43 +299,34 @@ class Advice:
         """Whether each z has run into a simpler model, (B,), and words to say so."""
         return np.zeros(len(z), bool), ""
 
+    def vanished(self, z: Array) -> Array:
+        """Which parameters that simpler model lacks, (B, p); they cannot be tested."""
+        return self.limit(z)[0][:, None] & self.chart.positive
+
     def mean_rank(self, z: Array) -> int:
         """The degrees of freedom that the means use up, at one z."""
         return self.ncoef
 
     def check_support(self, y: Array, name: str) -> None:
         """Raise ValueError for responses, (n,), that are impossible."""
+        return None
 
     def check_tilt(self, theta: Array, tau: float) -> None:
         """Raise UndefinedError if the moments at 2 tau diverge."""
+        return None
 
     def caveats(self, theta: Array, tau: float) -> list[str]:
         """Warnings that a fit at theta deserves."""
         return []
 
+    # Variants
 
-class BaseModel(Rows, Advice, ABC):
-    """What the solver and the inference may ask of a model. Users subclass `Model`."""
+    def on_guard_scale(self) -> Self:
+        """The same model, with its divergence measured on the scale that suits y best.
 
-    discrete: bool = False
-
-    def __init__(
-        self, names: Sequence[str], nrows: int, positive: Sequence[bool] | None = None
-    ) -> None:
-        self.names, self.nrows, self.ncoef = tuple(names), nrows, len(names)
-        mask = np.zeros(len(names), bool) if positive is None else np.array(positive, bool)
-        self.chart = Chart(self.names, mask)
-
-    @abstractmethod
-    def at(self, z: Array) -> Densities:
-        """The rows' distributions at a batch of working coordinates, (B, p)."""
-
-    @abstractmethod
-    def starts(self, y: Array, tau: float, effort: float) -> Array:
-        """Starts for each response vector, (B, S, p), with the classical guess first.
-
-        Their number should grow in proportion to `effort`, which is normally 1.
+        The result still takes y itself, and names the scale in `response_scale`.
         """
+        return self
 
     def on(self, new: Any) -> "BaseModel":
         """The same model on new rows, for prediction."""
@@ -305,34 +340,16 @@ class BaseModel(Rows, Advice, ABC):
         """The same model for one task, with any borrowed arrays checked once for all."""
         return self
 
+    # Responses and parameters
+
     def response(self, y: Any, name: str = "y") -> Array:
         """A checked copy of the responses, (1, n)."""
         y = as_column(y, name, self.nrows, self.labels)
         self.check_support(y, name)
         return y[None]
 
-    def thin(self, y: Array, size: int, whole: Any = None) -> tuple["BaseModel", Array]:
-        """About `size` rows and some 20 of each rare kind, weighted to stand for all.
-
-        If these rows are only a share of the data, `whole` is its (nrows, nobs).
-        """
-        n, total = whole or (self.nrows, self.nobs)
-
-        def survey(part: BaseModel, y: Array) -> tuple[Array, Array]:
-            share = 1 / total if part.freq_weights is None else part.freq_weights / total
-            chance = np.maximum(size * share, part.leverage() * (20 / n))
-            chance = np.minimum(chance * (share > 0), 1).astype(np.float32)
-            return fingerprints([*part.columns(), y[0]]), chance
-
-        keys, chance = map(np.concatenate, zip(*self.map_blocks(survey, y), strict=True))
-        rows = np.sort(systematic_sample(keys, chance))
-        part = self.take(rows)
-        counts = 1.0 if part.freq_weights is None else part.freq_weights
-        part.freq_weights = counts / chance[rows].astype(float)
-        return part, y[:, rows]
-
     def dispersion_at(self, theta: Array) -> float | None:
-        """The dispersion, if the model has such a thing."""
+        """The dispersion, if the model has one that all rows share."""
         return None
 
     def describe(self) -> str:
@@ -356,12 +373,7 @@ class BaseModel(Rows, Advice, ABC):
     def locate(self, theta: Any, name: str = "theta") -> Array:
         """The working coordinates of a user's theta, which must be a possible one."""
         z = self.chart.z(self.chart.check(theta, name))
-
-        def possible(part: BaseModel, _: Array) -> bool:
-            rows = part.at(z[None])
-            return bool(np.isfinite(rows.total_matrix(rows.moments(0).outer)).all())
-
-        if not all(self.map_blocks(possible)):
+        if not all(self.map_blocks(partial(_has_information, z))):
             raise ValueError(
                 f"{name} = {theta} puts some rows outside the range of the model, such as "
                 "a mean that is negative or overflows. Choose other values."

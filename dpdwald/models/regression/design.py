@@ -5,6 +5,12 @@ __all__ = [
     "MAX_COLUMNS",
     "MAX_CELLS",
     "BORROW_ABOVE",
+    "WIDE",
+    "SPARSE_ABOVE",
+    "PRECISE_BELOW",
+    "PAIRS_BELOW",
+    "MOST_FILLED",
+    "MOST_LOST",
     "check_size",
     "Design",
     "SparseDesign",
@@ -18,6 +24,7 @@ from scipy import sparse
 
 from ...base.blocks import parallel_map, row_blocks
 from ...base.checks import Array
+from ...base.linalg import cancels, precise_product
 
 MAX_COLUMNS = 2_000
 MAX_CELLS = 4_000_000_000
@@ -38,6 +45,15 @@ def check_size(rows: float, columns: int) -> None:
 
 
 BORROW_ABOVE = 2**26  # bytes
+WIDE = 32  # columns, from which the cross-products rule the cost of a step
+SPARSE_ABOVE = 2**19  # cells; a smaller design is cheap in any form
+PRECISE_BELOW = 1e7  # operations in whitening; extra digits triple their cost
+PAIRS_BELOW = 2**19  # cells in a table of all products of two columns, to stay in cache
+
+
+def _glimpse(X: Array) -> Array:
+    """Some hundreds of evenly spaced rows."""
+    return X[:: 1 + len(X) // 512]
 
 
 def _checksum(block: Array) -> int:
@@ -57,14 +73,12 @@ class Design:
     def keep(cls, X: Array, basis: Array) -> "Design":
         """Take a private copy of a small X, or the checksums of a large one."""
         n, k = X.shape
-        if k >= 32 and X.size > 2**19 and _suits_sparse(X, basis):
+        if k >= WIDE and X.size > SPARSE_ABOVE and _suits_sparse(X, basis):
             blocks = parallel_map(lambda rows: sparse.csr_array(X[rows]), row_blocks(n, k))
             return SparseDesign(sparse.vstack(blocks, format="csr"), basis)
         if X.nbytes <= BORROW_ABOVE:
-            cancels = (
-                n * k * k <= 1e7 and np.max(abs(X[:: 1 + n // 512]) @ abs(basis)) > 1e3
-            )
-            return cls(np.add(X, 0.0, order="C"), basis, bool(cancels))
+            precise = n * k * k <= PRECISE_BELOW and cancels(_glimpse(X), basis)
+            return cls(np.add(X, 0.0, order="C"), basis, precise)
         design, cuts = cls(X, basis), row_blocks(n, k)
         sums = parallel_map(lambda rows: _checksum(X[rows]), cuts)
         design.checksums = {(b.start, b.stop): s for b, s in zip(cuts, sums, strict=True)}
@@ -93,8 +107,9 @@ class Design:
     @cached_property
     def Z(self) -> Array:
         """The whitened design, transposed: (k, n)."""
-        basis = self.basis.astype(np.longdouble) if self.precise else self.basis
-        return np.asarray(basis.T @ self.X.T, float)
+        if self.precise:
+            return np.ascontiguousarray(precise_product(self.X, self.basis).T)
+        return self.basis.T @ self.X.T
 
     @cached_property
     def _pairs(self) -> Array:
@@ -110,23 +125,27 @@ class Design:
         if weights.shape[-1] != n:
             return weights[..., None] * self._plain_gram
         flat = weights.reshape(-1, n)
-        if len(flat) > 1 and n * k * k <= 2**19:
+        if len(flat) > 1 and n * k * k <= PAIRS_BELOW:
             return (flat @ self._pairs).reshape(*batch, k, k)
         return np.array([self._one_gram(w) for w in flat]).reshape(*batch, k, k)
 
     def _one_gram(self, weights: Array) -> Array:
-        if len(self.Z) < 32:
+        if len(self.Z) < WIDE:
             return (self.Z * weights) @ self.Z.T
         # A matrix times its own transpose takes half the work, but needs positive weights.
         scaled, negative = self.Z * np.sqrt(abs(weights)), weights < 0
         return scaled @ scaled.T - 2 * (part := scaled[:, negative]) @ part.T
 
 
+MOST_FILLED = 0.1  # above this share of entries, dense products are the faster
+MOST_LOST = 1e5  # the factor by which whitening last may magnify rounding errors
+
+
 def _suits_sparse(X: Array, basis: Array) -> bool:
-    if np.mean(X[:: 1 + len(X) // 512] != 0) > 0.1:
+    if np.mean(_glimpse(X) != 0) > MOST_FILLED:
         return False
     sizes = np.linalg.norm(np.linalg.inv(basis), axis=0)
-    return bool(np.max(sizes**2 @ basis**2) < 1e5)
+    return bool(np.max(sizes**2 @ basis**2) < MOST_LOST)
 
 
 class SparseDesign(Design):

@@ -17,6 +17,7 @@ from dask.delayed import delayed
 from ...base.blocks import row_blocks
 from ...base.checks import Array, as_column, as_floats
 from ...base.linalg import triangle
+from ...core.weights import check_weights
 from ..model import Model
 from .design import Design, check_size
 from .glm import GLM, check_finite
@@ -140,7 +141,11 @@ class LazyGLM(GLM):
         self._set_columns(freq_weights=freq_weights, design_weights=design_weights)
         vars(self).pop("nobs", None)
         if self.weights() is not None:
-            self._compute(lambda part, _: part.check_weights())
+            self._compute(
+                lambda part, _: check_weights(
+                    part.freq_weights, part.design_weights, part.labels
+                )
+            )
 
     @cached_property
     def nobs(self) -> float:
