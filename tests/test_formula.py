@@ -142,7 +142,11 @@ def test_dot_leaves_out_the_response_and_the_arguments(data):
         ("y ~ x - totl", "no column 'totl'"),
         ("y ~ log(totl)", "no column 'totl'"),
         ("y ~ I(x * totl)", "totl is neither a column"),
-        ("y ~ x + offset(z)", "offset="),
+        ("y ~ x * offset(z)", "crosses an offset"),
+        ("y ~ x - offset(z)", "an offset is added"),
+        ("y ~ 0 + offset(z)", "only an offset"),
+        ("y ~ x + offset(g)", "one column of numbers"),
+        ("y ~ I(~k)", "Cannot evaluate"),
         ("y ~ I(x.mean())", "one value for each row"),
         ("y ~ I(x.sort_values())", "another order"),
         ("y ~ log(k - 1)", r"log\(k - 1\) must be finite; found -inf.* in rows"),
@@ -379,7 +383,6 @@ def test_name_with_signs_asks_for_backticks(data):
     ("new", "message"),
     [
         ({"g": ["a"]}, "new has no column 'x'"),
-        ({"x": [2, None], "g": "a"}, "missing: x in row 1"),
         ({"x": [np.inf], "g": "a"}, "x must be finite"),
         ({"x": ["2"], "g": "a"}, "x is text"),
         ({"x": [9], "g": "a"}, "beyond upper and/or lower bounds"),
@@ -421,3 +424,225 @@ def test_design_of_several_blocks(data):
     many = pd.concat([data] * 600)
     fit, expected = (dw.glm("y ~ x * g", rows, tau=0) for rows in (many, data))
     assert_allclose(fit.fittedvalues, np.tile(expected.fittedvalues, 600))
+
+
+def test_offset_terms(data):
+    expected = dw.glm("count ~ x", data, "poisson", exposure="t", offset="z")
+    for formula, offset in [
+        ("count ~ x + offset(log(t)) + offset(z)", None),
+        ("count ~ offset(np.log(t)) + .", "z"),
+    ]:
+        fit = dw.glm(formula, data[["count", "x", "t", "z"]], "poisson", offset=offset)
+        pd.testing.assert_series_equal(fit.params, expected.params)
+        assert_allclose(fit.predict(data[:4]), expected.fittedvalues[:4])
+
+
+@pytest.mark.parametrize("term", ["factor(k)", "as.factor(k)", "C(factor(k, [1, 2, 3]))"])
+def test_factor_as_in_r(data, term):
+    fit = dw.glm(f"y ~ {term}", data, tau=0)
+    assert_allclose(fit.params, dw.glm("y ~ C(k)", data, tau=0).params)
+    assert fit.wald_test(f"{term}[T.2] = 0").pvalue == pytest.approx(fit.pvalues.iloc[1])
+
+
+@pytest.mark.parametrize(
+    ("spelt", "name"),
+    [
+        ("Normal", "gaussian"),
+        ("Gamma", "gamma"),
+        ("POISSON", "poisson"),
+        ("inverse.gaussian", "inverse_gaussian"),
+        ("NegativeBinomial", "negative_binomial"),
+        ("negative binomial", "negative_binomial"),
+    ],
+)
+def test_other_spellings_of_a_family(data, spelt, name):
+    assert dw.glm("I(count + 1) ~ 1", data, spelt, 0).model.family.name == name
+
+
+def test_shares_of_trials(data):
+    expected, share = (
+        dw.glm("wins ~ x", data, "binomial", trials="total"),
+        data.eval("wins / total"),
+    )
+    for stored in share, share.astype("float32"), share.round(2), share.round(4):
+        fit = dw.glm("share ~ x", data.assign(share=stored), "binomial", trials="total")
+        assert_allclose(fit.params, expected.params)
+    assert "share of successes" in str(fit.summary())
+    for stored, trials in (share, 11), (share.round(2), 150):
+        with pytest.raises(ValueError, match="whole number of successes"):
+            dw.glm("share ~ x", data.assign(share=stored), "binomial", trials=trials)
+
+
+def test_gaps_in_new_rows_give_gaps(data):
+    fit = dw.glm("count ~ center(x) + g", data, "poisson", exposure="t")
+    new = data[:5].set_axis([*"aabcd"])
+    new.iloc[0, 0], new.loc["b", "g"], new.loc["d", "t"] = np.nan, " ", np.nan
+    table = fit.predict(new, interval="confidence")
+    assert table.index.equals(new.index) and table.iloc[[0, 2, 4]].isna().all(axis=None)
+    assert_allclose(table.iloc[[1, 3]], fit.predict(interval="confidence").iloc[[1, 3]])
+    assert fit.predict({"x": None, "g": "a", "t": 1}).isna().all()
+    with pytest.raises(ValueError, match="missing: x in row a"):
+        dw.glm("y ~ x", data, missing="raise").predict(new)
+
+
+def winsorised(v):
+    return v.clip(*v.quantile([0.1, 0.9]))
+
+
+REMEMBERING = [
+    "I(center(x) * (center(x) > 0))",
+    "I(scale(x) + scale(x)**2) + center(center(x)**3)",
+    "I(sum(center(v)**2 for v in (x, z)))",
+    "bs(x, knots=[x.median()])",
+    "I(x.map(lambda v: min(v, cap)))",
+    "I(x.isin([1, 2]) & (z > 0))",
+    "C(pd.cut(x, [-1, 3, 11]))",
+    "I(g.str.upper())",
+]
+RELEARNING = [
+    "np.minimum(x, x.quantile(0.85))",
+    "np.maximum(x, np.median(x))",
+    "winsorised(x)",
+    "I(x == x.max())",
+    "I(x >= x.mode()[0])",
+    "I(x.rank())",
+    "I(x.cummax())",
+    "I(x.where(z > 0, x.mean()))",
+    "I(x.groupby(g).transform('max') * x)",
+    "I(x.groupby(g).transform(lambda v: center(v)))",
+    "I(pd.factorize(g)[0])",
+    "I(g.astype('category').cat.codes)",
+    "C(x > x.median())",
+    "center(x.clip(upper=x.quantile(0.8)))",
+    "I(x + np.arange(len(x)) // 30)",
+    "x + offset(np.minimum(z, z.quantile(0.7)))",
+]
+
+
+@pytest.mark.parametrize("terms", REMEMBERING + RELEARNING)
+def test_any_subset_is_predicted_as_fitted_or_refused(terms):
+    rng, cap = np.random.default_rng(8), 6  # noqa: F841
+    for arrange in np.sort, np.asarray:
+        tied = pd.DataFrame(
+            {"x": arrange(rng.integers(0, 11, 60)), "z": rng.integers(-2, 3, 60)}
+        )
+        tied = tied.assign(g=rng.choice([*"abc"], 60), y=rng.normal(size=60))
+        fit = dw.glm(f"y ~ {terms}", tied, tau=0)
+        for size in 1, 2, 2, 3, 10, 60:
+            rows = rng.choice(60, size, replace=False)
+            try:
+                assert_allclose(fit.predict(tied.iloc[rows]), fit.fittedvalues.iloc[rows])
+            except ValueError as error:
+                assert terms in RELEARNING and "depends on the other rows" in str(error)
+
+
+def test_names_are_in_sight_of_generators_and_inner_functions(data):
+    cut, formula = 2, "y ~ I(x > cut)"  # noqa: F841
+    expected = dw.glm("y ~ I(x > 2)", data, tau=0).params
+
+    def inner(rows):
+        return dw.glm(formula, rows, tau=0).params
+
+    assert_allclose(pd.concat(dw.glm(formula, data, tau=t).params for t in [0]), expected)
+    assert_allclose(data.pipe(lambda d: dw.glm(formula, d, tau=0).params), expected)
+    assert_allclose(pd.concat([inner(data) for _ in "a"]), expected)
+
+
+@pytest.mark.parametrize(
+    ("term", "expected"),
+    [
+        ("I(k.astype(str) == '2')", lambda k: k == 2),
+        ("I((k + 1).map(str).isin(['3']))", lambda k: k == 2),
+        ("I(k & 1)", lambda k: k % 2),
+        ("np.take([0, 5, 1, 7], k)", lambda k: k.map({1: 5, 2: 1, 3: 7})),
+        ("I((k + 100).pow(12) > 102.5**12)", lambda k: k == 3),
+        ("I(k.pow(-1))", lambda k: 1 / k),
+        ("np.piecewise(k.values, [k.values > 1], [0.5, 1.5])", lambda k: 1.5 - (k > 1)),
+    ],
+)
+def test_integers_stay_whole_and_never_overflow(data, term, expected):
+    fit = dw.glm(f"y ~ {term}", data.astype({"k": "int8"}), tau=0)
+    assert_allclose(fit.model.X[:, 1], expected(data["k"]))
+    assert_allclose(fit.predict(data.astype({"k": float})), fit.fittedvalues)
+
+
+def moved(data):
+    """Another sample: other centres and knots, and the first level of g is absent."""
+    return data[data["g"] != "a"].assign(z=lambda d: d["z"] + 1)
+
+
+@pytest.mark.parametrize(
+    ("terms", "comparable"),
+    [
+        ("x + g", ["x"]),
+        ("x * g", []),
+        ("x + x:g", ["Intercept"]),
+        ("0 + g + g:x", ["g[b]", "g[c]", "g[b]:x", "g[c]:x"]),
+        ("0 + h + g", []),
+        ("x * h + g", ["x", "h[T.v]", "x:h[T.v]"]),
+        ("x + C(g, contr.sum)", ["x"]),
+        (
+            "x * C(g, Treatment('c'))",
+            ["Intercept", "x", "C(g, Treatment('c'))[T.b]", "x:C(g, Treatment('c'))[T.b]"],
+        ),
+        ("x + center(z)", ["x", "center(z)"]),
+        ("x * center(z)", ["center(z)", "x:center(z)"]),
+        ("0 + x + center(z)", []),
+        ("0 + h + center(z)", ["center(z)"]),
+        ("h + h:center(z)", ["h[u]:center(z)", "h[v]:center(z)"]),
+        ("x + scale(z)", ["x"]),
+        ("x + bs(z, df=3)", ["x"]),
+        ("x + z + I(center(z)**2)", ["x"]),
+        ("x + I(z > z.median())", ["x"]),
+        ("x * C(z > z.median())", []),
+    ],
+)
+def test_compare_refuses_just_what_the_coding_changes(data, terms, comparable):
+    a, b = (dw.glm(f"y ~ {terms}", rows, tau=0) for rows in (data, moved(data)))
+    accepted = []
+    for name in a.params.index.intersection(b.params.index):
+        try:
+            dw.compare(a, b, name)
+            accepted.append(name)
+        except ValueError as error:
+            assert "coded differently" in str(error)
+    assert sorted(accepted) == sorted(comparable)
+
+
+def test_compare_sees_codings_under_other_names(data):
+    def compare(first, second, family="gaussian", other=data):
+        return dw.compare(
+            dw.glm(first, data, family, 0), dw.glm(second, other, family, 0), "x"
+        )
+
+    assert compare("y ~ x * g", "y ~ x * C(g)").statistic == pytest.approx(0, abs=1e-12)
+    assert compare("y ~ x + z", "y ~ x + center(z) + g").df == 1
+    for pair in [
+        ("y ~ x * g", "y ~ x * C(g, contr.sum)"),
+        ("y ~ x * z", "y ~ x * I(z - 1)"),
+        ("t ~ x", "log(t) ~ x"),
+        ("wins + losses ~ x", "losses + wins ~ x", "binomial"),
+        ("h ~ x", "h ~ x", "binomial", data.astype({"h": pd.CategoricalDtype(["v", "u"])})),
+    ]:
+        with pytest.raises(ValueError, match="coded differently"):
+            compare(*pair)
+
+
+@pytest.mark.parametrize("term", ["I(z > cut)", "C(z > cut)", "above(z)"])
+def test_compare_sees_borrowed_constants(data, term):
+    def fit(cut):
+        above = lambda v: v > cut  # noqa: E731, F841
+        return dw.glm(f"y ~ x * {term}", data, tau=0)
+
+    assert dw.compare(fit(0), fit(0.0)).df == 4
+    with pytest.raises(ValueError, match="z is coded differently"):
+        dw.compare(fit(0), fit(0.5), "x")
+
+
+def test_compare_sees_aliased_columns(data):
+    a = dw.glm("y ~ x + z + t", data)
+    with pytest.warns(dw.DPDWarning, match="Aliased"):
+        b = dw.glm("y ~ x + z + t", data.assign(t=2 * data["x"]))
+    assert dw.compare(a, b, "z").df == 1
+    with pytest.raises(ValueError, match="2 times t"):
+        dw.compare(a, b, "x")

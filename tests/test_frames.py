@@ -1,5 +1,6 @@
 """dw.glm on frames as people have them: the clean frame's answer, or a clear reason."""
 
+import io
 import subprocess
 import sys
 from decimal import Decimal
@@ -13,6 +14,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import dpdwald as dw
+from dpdwald.base.checks import as_floats
+from dpdwald.base.tables import read_matrix
 
 FORMULA = "y ~ center(x) + g + flag + C(k) + I(m**2)"
 ARGUMENTS = {
@@ -276,3 +279,179 @@ def test_dates(data, convert):
 def test_unusable_table(table, message):
     with pytest.raises(ValueError, match=message):
         dw.glm("y ~ x", table)
+
+
+STEP = np.arange(48)
+HOURS = pd.date_range("2024-03-30", periods=48, freq="h", tz="Europe/Berlin")
+LEVELS = np.array(["low", "high", "mid"])[STEP % 3]
+# A column, a term that needs its meaning, and the design column that this must give.
+DTYPES = {
+    **{
+        kind: ((STEP % 5).astype(kind), "I(v.astype(str) == '3')", STEP % 5 == 3)
+        for kind in ("int8", "uint8", "int32", "int64", "uint64")
+    },
+    "long": (STEP % 5 + 2**60, "I(v % 2)", STEP % 5 % 2),
+    "float32": ((STEP / 4).astype("float32"), "I(v**2)", STEP**2 / 16),
+    "decimal": ([Decimal(int(v)) / 4 for v in STEP], "v", STEP / 4),
+    "bool": (STEP % 3 == 0, "I(~v)", STEP % 3 != 0),
+    "text": (LEVELS, "I(v.str.len())", [len(v) for v in LEVELS]),
+    "ordered": (
+        pd.Categorical(LEVELS, ["low", "mid", "high"], ordered=True),
+        "I(v > 'mid')",
+        LEVELS == "high",
+    ),
+    "zoned": (HOURS, "I(v.dt.hour)", HOURS.hour),
+    "naive": (HOURS.tz_localize(None), "I(v.dt.hour)", HOURS.hour),
+    "date": (HOURS.date, "I(v.dt.day)", HOURS.day),
+    "time": (HOURS.time, "I(v.map(lambda t: t.hour))", HOURS.hour),
+    "duration": (HOURS - HOURS[0], "I(v.dt.total_seconds())", 3600 * STEP),
+}
+
+
+def in_polars(table):
+    frame = pl.from_arrow(table)
+    if pa.types.is_dictionary(table["v"].type):  # Polars keeps an order only in an Enum
+        levels = table["v"].chunk(0).dictionary.to_pylist()
+        frame = frame.cast({"v": pl.String}).cast({"v": pl.Enum(levels)})
+    return frame
+
+
+CONTAINERS = {
+    "pandas": lambda t: t.to_pandas(integer_object_nulls=True),
+    "arrow-backed": arrow,
+    "arrow": lambda t: t,
+    "arrow in chunks": lambda t: pa.concat_tables([t[:7], t[7:]]),
+    "arrow columns": lambda t: {n: t[n].combine_chunks() for n in t.column_names},
+    "polars": in_polars,
+    "polars through arrow": lambda t: in_polars(t).to_arrow(),
+}
+
+
+def table_of(kind, gap=False):
+    rows = pa.array(STEP, mask=(STEP == 1) & gap)
+    column = pa.array(pd.Series(DTYPES[kind][0])).take(rows)
+    return pa.table({"y": np.sin(STEP), "v": column})
+
+
+@pytest.mark.parametrize("container", CONTAINERS)
+@pytest.mark.parametrize("kind", DTYPES)
+def test_every_dtype_keeps_its_meaning_in_every_container(kind, container):
+    _, term, expected = DTYPES[kind]
+    fit = dw.glm(f"y ~ {term}", CONTAINERS[container](table_of(kind, gap=True)), tau=0)
+    assert_allclose(fit.model.X[:, 1], np.delete(expected, 1))
+    predicted = fit.predict(table_of(kind).to_pandas())
+    assert_allclose(predicted.drop(1), fit.fittedvalues)
+
+
+@pytest.mark.parametrize("container", [c for c in CONTAINERS if c != "arrow columns"])
+@pytest.mark.parametrize("kind", DTYPES)
+def test_a_matrix_holds_numbers_only(kind, container):
+    frame = CONTAINERS[container](table_of(kind))
+    if kind in ("zoned", "naive", "date", "time", "duration", "text", "ordered"):
+        with pytest.raises(ValueError, match="Column v of X (holds dates|is text)"):
+            read_matrix(frame, "X")
+        for value in frame, frame["v"]:
+            with pytest.raises(ValueError, match="real numbers"):
+                as_floats(value, "X")
+    else:
+        numbers, names, _ = read_matrix(frame, "X")
+        assert names == ["y", "v"]
+        assert_allclose(numbers[:, 1], np.array(DTYPES[kind][0], float))
+
+
+def test_durations_are_not_numbers_in_any_array():
+    days = np.arange(3).astype("m8[D]")
+    for value in np.ma.masked_array(days, [0, 1, 0]), [0.5, days[1]], days.astype("m8[ns]"):
+        with pytest.raises(ValueError, match="real numbers"):
+            as_floats(value, "y")
+
+
+def test_a_float_array_is_not_copied():
+    X = np.ones((5, 2))
+    assert read_matrix(X, "X")[0] is X
+
+
+@pytest.mark.parametrize("ordered", [False, True])
+def test_level_order_survives_parquet(ordered):
+    levels = pd.Categorical(LEVELS, ["mid", "low", "high"], ordered)
+    frame = pd.DataFrame({"y": np.sin(STEP), "v": levels})
+    stored = pd.read_parquet(io.BytesIO(frame.to_parquet()), dtype_backend="pyarrow")
+    for table in stored, pa.table(frame), pa.table(stored):
+        assert list(dw.glm("y ~ v", table, tau=0).params.index[1:]) == [
+            "v[T.low]",
+            "v[T.high]",
+        ]
+
+
+def test_new_columns_take_on_the_fitted_types():
+    frame = (
+        table_of("zoned").to_pandas().assign(dose=DTYPES["ordered"][0], on=STEP % 2 == 0)
+    )
+    fit = dw.glm("y ~ I(v.dt.hour) + I(dose > 'mid') + I(~on)", frame, tau=0)
+    new = frame.assign(v=HOURS.tz_convert("UTC"), dose=LEVELS, on=1 - STEP % 2)
+    assert_allclose(fit.predict(new), fit.fittedvalues)
+    with pytest.raises(ValueError, match="time zone in only one"):
+        fit.predict(new.assign(v=HOURS.tz_localize(None)))
+    with pytest.raises(ValueError, match="new level 'none'"):
+        fit.predict(new.assign(dose="none"))
+
+
+def test_levels_of_the_index_are_columns(data):
+    for levels in ["g"], ["site", "k", "t"]:
+        indexed = data.set_index(levels)
+        fit = fitted(indexed)
+        assert_same(fit, fitted(data))
+        assert_allclose(fit.predict(indexed[:3]), fit.fittedvalues[:3])
+    assert len(dw.glm("y ~ .", data.set_index("site")[["y", "x"]]).params) == 2
+
+
+@pytest.mark.parametrize(
+    "bands",
+    [
+        ["<40", "40-60", ">60"],
+        ["0", "1", "2", "3+"],
+        ["≤ 5", "> 5"],
+        ["<1", "1", "2", "3", "4 or more"],
+        ["<$10,000", "$10,000–$49,999", "$50,000+"],
+        [f"{age}-{age + 4} years" for age in range(0, 70, 5)] + ["70 and over"],
+    ],
+)
+def test_bands_are_labels(data, bands):
+    fit = dw.glm("y ~ band", data.assign(band=np.resize(bands, 80)), tau=0)
+    assert len(fit.params) == len(bands)
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        ["<0.1", "0.3", "0.7"],
+        ["<5", "5", "6", "7", "9"],
+        ["<5", "12", "40", ">200"],
+        ["1.5", "2.5", "3+"],
+        [f"{month:02}-{year}" for year in (2020, 2021) for month in range(1, 13)],
+    ],
+)
+def test_censored_measurements_are_not_bands(data, values):
+    with pytest.raises(ValueError, match="level is text"):
+        dw.glm("y ~ level", data.assign(level=np.resize(values, 80)))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("y;x (cm);x\n1,5;2;3\n2,5;3;1", "wrong separator.*sep=';'"),
+        ("y\tx\tcost, net\n1\t2\t3", r"wrong separator.*sep='\\t'"),
+        ("y x\n1 2", "wrong separator.*sep=' '"),
+        ("sep=;\ny;x\n1;2", "skiprows=1"),
+        ("Trial of May,\ny,x\n1,2", "title above"),
+        ("1.5,2\n3,4", "no header"),
+        ("y,x\nkg,cm\n1,2\n2,5\n4,1", "row 0 holds 'kg'.*row of units"),
+        ("y,x\n,cm\n1,2\n2,5\n4,1", "row 0 holds 'cm'.*row of units"),
+        ("y,x,g\n%,,\n1,2,a\n2,5,b\n4,1,a", "row 0 holds '%'.*row of units"),
+        ("y,x\n3,high\n1,2\n2,5\n4,1", "row 0 holds 'high'"),
+    ],
+)
+def test_a_misread_file_is_diagnosed(text, message):
+    with pytest.raises(ValueError, match=message) as caught:
+        dw.glm("y ~ x", pd.read_csv(io.StringIO(text)))
+    assert "backticks" not in str(caught.value)

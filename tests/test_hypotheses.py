@@ -158,3 +158,34 @@ def test_printout_says_when_chi_square_is_unreliable():
     assert 'method="bootstrap"' in printout("gaussian", 50, 0.5)
     assert 'method="bootstrap"' in printout("poisson", 20, 1)
     assert "bootstrap" not in printout("gaussian", 1000, 0.5) + printout("poisson", 50, 0.5)
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        "I(x**2)",
+        "{x**2}",
+        'I(g=="a")',
+        "I(x>.5)",
+        "I((x**2)/1e2)",
+        "np.log( x+9 )",
+        "x : z",
+    ],
+)
+def test_a_term_is_tested_as_typed(term):
+    data = {"y": y, "x": X[:, 1], "z": X[:, 2], "g": np.resize(["a", "b"], len(y))}
+    fit = dw.glm(f"y ~ x + {term}", data, tau=0)
+    for text, L in (f"{term} = 0", [0, 0, 1]), (f"2*{term}-x=0", [0, -1, 2]):
+        assert fit.wald_test(text).pvalue == fit.wald_test(dw.Linear([L])).pvalue
+
+
+def test_a_loose_spelling_never_displaces_an_exact_one():
+    names = ["a", "b", "a-b", "g[T.u v]", "g[T.uv]", "dispersion~a"]
+    assert parse("a - b, a-b, g[T.uv], a = dispersion ~ a", names)[0].tolist() == [
+        [1, -1, 0, 0, 0, 0],
+        [0, 0, 1, 0, 0, 0],
+        [0, 0, 0, 0, 1, 0],
+        [1, 0, 0, 0, 0, -1],
+    ]
+    with pytest.raises(ValueError, match="could be"):
+        parse("g[T.u  v] = 0", names)

@@ -13,6 +13,7 @@ from scipy import special
 from ..base.checks import Array, as_floats, as_number, check_probability, listing
 from ..base.errors import UndefinedError
 from ..inference.hypotheses import Linear
+from ..inference.parser import match_name
 from ..inference.power import noncentral_power
 from ..inference.statistic import small_sample_note, standardise
 from ..results.fit import Fit
@@ -55,7 +56,8 @@ class Comparison(WaldResult):
 def _expand(fit: Fit, terms: list[str]) -> list[str]:
     """The parameters that these names or formula terms stand for."""
     names, chosen = fit.model.names, []
-    for term in terms:
+    for typed in terms:
+        term = match_name(typed, [*fit._source.terms, *names]) or typed
         if term in fit._source.terms:
             chosen += [names[j] for j in fit._source.terms[term]]
         elif term in names:
@@ -89,14 +91,15 @@ def _shared(a: Fit, b: Fit, terms: Any) -> list[str]:
             f"The fits must both have the coefficients to compare, but differ in "
             f"[{listing(sorted(set(first) ^ set(second)))}]. Name shared ones in terms=."
         )
-    for key, coding in a._source.coding.items():
-        if b._source.coding.get(key, coding) != coding and any(
-            key in name for name in first
-        ):
-            raise ValueError(
-                f"{key} is coded differently in the two fits ({coding}, and "
-                f"{b._source.coding[key]}). Give both the same levels or constants."
-            )
+    for name in first:
+        ours, theirs = (fit._source.coding.get(name, {}) for fit in (a, b))
+        for variable, coding in ours.items():
+            if theirs.get(variable, coding) != coding:
+                raise ValueError(
+                    f"{variable} is coded differently in the two fits ({coding}; and "
+                    f"{theirs[variable]}), which changes the meaning of {name}. Give both "
+                    "the same levels or constants, or leave it out of terms=."
+                )
     return first
 
 

@@ -15,6 +15,7 @@ __all__ = [
     "check_probability",
     "check_count",
     "check_choice",
+    "family_name",
 ]
 
 import math
@@ -174,4 +175,26 @@ def check_choice(value: Any, name: str, choices: Iterable[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         known = ", ".join(map(repr, choices))
         raise ValueError(f"Unknown {name} {value!r}. Choose one of {known}.")
+    return value
+
+
+_OTHER_NAMES = {
+    "gaussian": ["normal"],
+    "binomial": ["bernoulli", "binom"],
+    "inverse_gaussian": ["invgauss", "invgaussian"],
+    "negative_binomial": ["nb", "nb2", "negbin", "negbinomial", "nbinom", "nbinom2"],
+    "zero_inflated_poisson": ["zip"],
+    "zero_inflated_negative_binomial": ["zinb", "zeroinflatednegativebinomialp"],
+    "beta": ["betamodel"],
+    "lognormal": ["lnorm", "lognorm"],
+}
+
+
+def family_name(value: Any, known: Iterable[str]) -> Any:
+    """The known name that a text spells. Anything else is returned as it is."""
+    if isinstance(value, str):
+        letters = "".join(filter(str.isalnum, value.casefold()))
+        for name in known:
+            if letters in (name.replace("_", ""), *_OTHER_NAMES.get(name, ())):
+                return name
     return value

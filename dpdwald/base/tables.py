@@ -44,7 +44,7 @@ def _from_narwhals(column: nw.Series[Any]) -> pd.Series:
     if dtype.is_integer() and column.null_count():
         gaps = column.is_null().to_numpy()
         return pd.Series(pd.arrays.IntegerArray(column.fill_null(0).to_numpy(), gaps))
-    series = pd.Series(column.to_numpy(), copy=False)
+    series: pd.Series = pd.Series(column.to_numpy(), copy=False)
     if isinstance(dtype, nw.Datetime) and dtype.time_zone:
         return series.dt.tz_localize("UTC").dt.tz_convert(dtype.time_zone)
     return series
@@ -147,7 +147,10 @@ def read_table(value: Any) -> Table | None:
         return None
     native = frame.to_native()
     if frame.implementation.is_pyarrow() and native.schema.pandas_metadata:
-        return Table(native.to_pandas(integer_object_nulls=True))
+        try:
+            return Table(native.to_pandas(integer_object_nulls=True))
+        except TypeError:  # pandas cannot read its own record of some Arrow-backed types
+            return Table(native.to_pandas(types_mapper=pd.ArrowDtype))
     return Table(frame.to_pandas() if frame.implementation.is_pandas_like() else frame)
 
 

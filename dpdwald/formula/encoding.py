@@ -2,23 +2,22 @@
 """Levels, contrasts and interactions, written straight into one matrix."""
 
 __all__ = [
+    "LEVELS_EXAMINED",
     "Product",
     "Numeric",
     "find_levels",
     "level_codes",
     "Factor",
-    "Variable",
     "Layout",
 ]
 
 import math
-import unicodedata
-from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import product
 from typing import Any
 
+import joblib
 import numpy as np
 import pandas as pd
 from formulaic import model_matrix
@@ -26,9 +25,10 @@ from formulaic.transforms.contrasts import Contrasts, CustomContrasts, Treatment
 
 from ..base.blocks import parallel_map, row_blocks
 from ..base.checks import Array, listing, name_rows
+from ..base.tables import not_numbers
 from ..models.regression.design import MAX_COLUMNS, check_size
-from .evaluation import Declared, Expression, as_finite, as_parts
-from .frames import Sample, looks_numeric, not_numbers
+from .evaluation import as_finite
+from .misreads import looks_numeric
 
 
 class Numeric:
@@ -51,6 +51,9 @@ class Numeric:
         return values[int(reduced) :]
 
 
+LEVELS_EXAMINED = 5000  # enough to tell numbers from labels, in a few milliseconds
+
+
 def find_levels(
     column: pd.Series, name: str, labels: pd.Index, declared: bool
 ) -> list[Any]:
@@ -61,7 +64,7 @@ def find_levels(
     else:
         found = levels.tolist()
         text = column.dtype.kind == "O" and not isinstance(column.dtype, pd.PeriodDtype)
-        if not declared and (not text or looks_numeric(found[:5000])):
+        if not declared and (not text or looks_numeric(found[:LEVELS_EXAMINED])):
             advice = f"If its values are labels, write C({name})."
             raise ValueError(f"{not_numbers(column, name, labels)} {advice}")
         try:
@@ -134,129 +137,19 @@ class Factor:
         """Its columns in the design, transposed."""
         return self.tables[reduced][1].take(values[0], axis=1)
 
-
-def _learn_factor(value: Any, column: pd.Series, name: str, labels: pd.Index) -> Factor:
-    declared = value if isinstance(value, Declared) else Declared(value)
-    if column.dtype.kind == "f":
-        as_finite(column, name, labels)
-    levels = find_levels(column, name, labels, isinstance(value, Declared))
-    if declared.levels is not None:
-        order, present = list(dict.fromkeys(declared.levels)), set(levels)
-        level_codes(column, order, name, labels)
-        levels = [level for level in order if level in present]
-    return Factor(name, levels, declared.contrasts)
-
-
-def _factor_notes(factor: Factor, value: Any, column: pd.Series, codes: Array) -> list[str]:
-    offered = value.levels if isinstance(value, Declared) else None
-    offered = getattr(column.dtype, "categories", ()) if offered is None else offered
-    notes, present = [], set(factor.levels)
-    if unused := [level for level in offered if level not in present]:
-        notes.append(f"Levels of {factor.name} with no rows, left out: {listing(unused)}.")
-    if single := [factor.levels[j] for j in np.flatnonzero(np.bincount(codes) == 1)]:
-        notes.append(
-            f"Levels of {factor.name} with one row, which cannot be seen to be an outlier: "
-            f"{listing(single)}."
-        )
-    return notes
-
-
-def _factor_doubts(factor: Factor, declared: bool) -> list[str]:
-    name, levels = factor.name, factor.levels
-    if len(levels) == 1:
-        return [f"{name} has the one level {levels[0]!r}, so it has no effect to estimate."]
-    keys = {
-        repr(level): " ".join(unicodedata.normalize("NFKC", str(level)).casefold().split())
-        for level in levels
-    }
-    counts, marks = Counter(keys.values()), ("na", "n/a", "#n/a", "nan", "null", "?", ".")
-    suspects = {
-        "differ only in spaces, capitals or type": [v for v in keys if counts[keys[v]] > 1],
-        "look like missing values": [v for v in keys if keys[v] in marks],
-    }
-    return [
-        f"{name} has levels that {fault}: {listing(found)}. Correct them or, if they are "
-        f"meant, write C({name})."
-        for fault, found in suspects.items()
-        if found and not declared
-    ]
-
-
-def _flatten(state: Any) -> list[str]:
-    if isinstance(state, dict):
-        return [text for item in state.values() for text in _flatten(item)]
-    return [str(item) for item in np.ravel(np.array(state, object))]
-
-
-class Variable:
-    """An expression, with the coding that it learnt from the fitted rows."""
-
-    kind: Numeric | Factor
-
-    def __init__(self, expression: Expression) -> None:
-        self.expression, self.name = expression, expression.piece.label
-        self.notes: list[str] = []
-        self.doubts: list[str] = []
-        self.witnesses: list[tuple[Sample, Array]] = []
-
-    def learn(self, sample: Sample) -> Array:
-        """Settle the coding, and read the fitted rows."""
-        value, labels = self.expression(sample), sample.labels
-        marks = getattr(value, "__formulaic_metadata__", None)
-        if marks and marks.kind.value == "categorical":
-            value = Declared(value)
-        parts, declared = as_parts(value, self.name, labels), isinstance(value, Declared)
-        column = next(iter(parts.values()))
-        if len(parts) == 1 and (declared or column.dtype.kind not in "biuf"):
-            self.kind = _learn_factor(value, column, self.name, labels)
-            values = self.kind.read(parts, labels)
-            self.notes = _factor_notes(self.kind, value, column, values[0])
-            self.doubts = _factor_doubts(self.kind, declared)
-        else:
-            self.kind = Numeric(
-                self.name, list(parts), bool(marks and marks.spans_intercept)
-            )
-            values = self.kind.read(parts, labels)
-        if not self.expression.piece.bare:
-            used = {name: sample.columns[name] for _, name in self.expression.piece.columns}
-            for row in values[-1].argmin(), values[-1].argmax():
-                twice = [row, row]
-                self.witnesses.append((Sample(used, labels).take(twice), values[:, twice]))
-        return values
-
-    def _read(self, sample: Sample) -> Array:
-        parts = as_parts(self.expression(sample), self.name, sample.labels)
-        return self.kind.read(parts, sample.labels)
-
-    def _repeatable(self) -> bool:
-        size = 1e-9 * max((abs(seen).max() for _, seen in self.witnesses), default=0)
-        try:
-            return all(np.allclose(self._read(s), v, 0, size) for s, v in self.witnesses)
-        except ValueError:
-            return False
-
-    def read(self, sample: Sample) -> Array:
-        """Read new rows as the fitted ones were read."""
-        if not self._repeatable():
-            raise ValueError(
-                f"{self.name} cannot be computed for new rows: it depends on the other "
-                "rows, or on something that has changed since the fit. Use center(), "
-                "scale() or fixed constants, or make it a column of the data."
-            )
-        return self._read(sample)
-
-    def coding(self) -> str:
-        """What must agree between two fits for their coefficients to be comparable."""
-        if isinstance(self.kind, Numeric):
-            if not self.expression.state and not self._repeatable():
-                ends = (f"{seen[-1, 0]:.10g}" for _, seen in self.witnesses)
-                return f"computed from all rows, running from {' to '.join(ends)}"
-            return f"constants {listing(_flatten(self.expression.state), 100)}"
-        table = self.kind.tables[True][1]
+    def describe(self) -> str:
+        """What its coefficients are measured from, when it is reduced."""
+        table = self.tables[True][1]
         base = np.flatnonzero(~table.any(axis=0))
-        if len(base) == 1 and np.count_nonzero(table) == len(table):
-            return f"reference level {self.kind.levels[base[0]]}"
-        return f"levels {listing(self.kind.levels, MAX_COLUMNS)}"
+        indicators = np.count_nonzero(table) == len(table) and table.sum() == len(table)
+        if len(base) == 1 and indicators and len(table) == len(self.levels) - 1:
+            # Columns that are numbered, not named for their levels, depend on the order.
+            others = [level for j, level in enumerate(self.levels) if j != base[0]]
+            pairs = zip(self.names(True), others, strict=True)
+            if all(name.endswith(f"{level}]") for name, level in pairs):
+                return f"reference level {self.levels[base[0]]}"
+        digest = joblib.hash(table.round(10) + 0.0)[:8]
+        return f"levels {listing(self.levels, MAX_COLUMNS)} and contrasts <{digest}>"
 
 
 Product = tuple[tuple[int, bool], ...]  # each variable's number, and whether it is reduced
@@ -292,12 +185,14 @@ class Layout:
         widths = (math.prod(len(kinds[j].names(r)) for j, r in p) for p in self.products)
         check_size(nrows, sum(widths))
         self.names: list[str] = []
+        self.owners: list[Product] = []  # the product that each column belongs to
         self.terms: dict[str, range] = {}
         for term, parts in zip(terms, grouped, strict=True):
             first = len(self.names)
             for part in parts:
                 choices = product(*(kinds[j].names(r) for j, r in reversed(part)))
                 self.names += [":".join(reversed(c)) or "Intercept" for c in choices]
+                self.owners += [part] * (len(self.names) - len(self.owners))
             label = ":".join(kinds[j].name for j in term) or "Intercept"
             self.terms[label] = range(first, len(self.names))
 

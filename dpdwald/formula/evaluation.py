@@ -1,27 +1,28 @@
 # Generated from nbs/internals/formula/evaluation.ipynb. Edit the notebook.
 """Running the code in a formula, now and again for new rows."""
 
-__all__ = ["Declared", "visible_names", "Expression", "as_parts", "as_finite"]
+__all__ = ["EXACT_FLOATS", "Declared", "Expression", "as_parts", "as_finite"]
 
 import ast
-import copy
-from collections import ChainMap
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import wraps
-from types import FrameType
+from functools import lru_cache, wraps
+from itertools import count
+from types import CodeType
 from typing import Any
 
 import joblib
 import numpy as np
 import pandas as pd
 from formulaic.transforms import TRANSFORMS
-from formulaic.utils.stateful_transforms import stateful_eval
 from scipy import special
 
 from ..base.checks import Array, check_order, name_rows, refuse_rows
+from ..base.tables import as_numbers, not_numbers, plain
 from ..models.regression.design import check_size
-from .frames import Sample, as_numbers, no_column, not_numbers, plain
+from .frames import Sample
+from .misreads import no_column
+from .scope import borrow, describe
 from .syntax import Piece
 
 
@@ -32,6 +33,16 @@ class Declared:
     data: Any
     contrasts: Any = None
     levels: Any = None
+
+    def __post_init__(self) -> None:
+        if isinstance(inner := self.data, Declared):
+            self.data = inner.data
+            self.levels = inner.levels if self.levels is None else self.levels
+            self.contrasts = inner.contrasts if self.contrasts is None else self.contrasts
+
+
+def _factor(data: Any, levels: Any = None) -> Declared:
+    return Declared(data, levels=levels)
 
 
 def _limited(transform: Callable[..., Any]) -> Callable[..., Any]:
@@ -50,45 +61,141 @@ _FUNCTIONS: dict[str, Any] = {
     "C": Declared,
     "cbind": lambda *columns: np.column_stack(columns),
     "exp10": special.exp10,
+    "factor": _factor,
+    "offset": TRANSFORMS["I"],
     "sqrt": np.sqrt,
 }
 
 
-def visible_names(frame: FrameType) -> Mapping[str, Any]:
-    """The names in sight of running code, also from inside a comprehension."""
-    scopes = [frame.f_locals]
-    while frame.f_back and frame.f_code.co_name.endswith(("comp>", "<genexpr>")):
-        frame = frame.f_back
-        scopes.append(frame.f_locals)
-    return ChainMap(*scopes, frame.f_globals)
+@lru_cache(1024)
+def _compiled(code: str) -> CodeType:
+    tree = ast.parse(code, mode="eval")
+    for call in [node for node in ast.walk(tree) if isinstance(node, ast.Call)]:
+        call.func = ast.Call(ast.Name("_bind_", ast.Load()), [call.func], [])
+    return compile(ast.fix_missing_locations(tree), "<formula>", "eval")
 
 
-def _borrow(piece: Piece, scope: Mapping[str, Any], nrows: int) -> dict[str, Any]:
-    nodes = [] if piece.bare else list(ast.walk(ast.parse(piece.code, mode="eval")))
-    called = {node.func for node in nodes if isinstance(node, ast.Call)}
-    borrowed = {}
-    for node in nodes:
-        if not isinstance(node, ast.Name) or node.id not in scope or node.id in ("C", "I"):
-            continue
-        value = scope[node.id]
-        if node in called and not callable(value):
-            continue
-        if getattr(value, "shape", None) == (nrows,):
-            raise ValueError(
-                f"{piece.label} uses {node.id}, which is not a column of data. Add it to "
-                "the frame."
-            )
-        changeable = isinstance(value, list | dict | set | np.ndarray | pd.Series)
-        borrowed[node.id] = copy.deepcopy(value) if changeable else value
-    return borrowed
+def _run(code: str, names: dict[str, Any], states: list[dict[str, Any]]) -> Any:
+    """Evaluate code, adding to `states` whatever its transforms have yet to learn."""
+    calls = count()
+
+    def bind(function: Any) -> Any:
+        def remembering(*args: Any, **options: Any) -> Any:
+            if (call := next(calls)) == len(states):
+                states.append({})
+            return function(*args, **options, _state=states[call], _context=names)
+
+        stateful = getattr(function, "__is_stateful_transform__", False)
+        return remembering if stateful else function
+
+    # As globals, the names are in sight of a lambda or a generator inside the code.
+    with np.errstate(all="ignore"):
+        return eval(_compiled(code), names | {"_bind_": bind})
 
 
-def _operand(column: pd.Series, stand_in: str, code: str) -> pd.Series:
-    labels = code.startswith((f"C({stand_in})", f"C({stand_in},"))
-    logical = column.dtype.kind == "b" and any(sign in code for sign in "&|~[")
-    if column.dtype.kind in "biuf" and not (labels or logical):
+_ELEMENTWISE = (_FUNCTIONS["I"], _FUNCTIONS["cbind"], np.where, np.clip, np.round, abs)
+_ROWWISE_IN_FIRST = [
+    _FUNCTIONS[name]
+    for name in ("C", "factor", "center", "scale", "standardize", "poly", "bs", "cr", "cc")
+]
+_ARITHMETIC = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow)
+
+
+def _callee(node: ast.expr, names: Mapping[str, Any]) -> Any:
+    match node:
+        case ast.Name(name):
+            return names.get(name, abs if name == "abs" else None)
+        case ast.Attribute(ast.Name(module), name) if names.get(module) is np:
+            return vars(np).get(name)
+    return None
+
+
+def _is_rowwise(node: ast.expr, names: Mapping[str, Any]) -> bool:
+    """Whether the code plainly treats each row by itself. Columns are not in names."""
+    parts: list[ast.expr]
+    match node:
+        case ast.Constant():
+            return True
+        case ast.Name(name):
+            return np.isscalar(names.get(name, 0))
+        case ast.UnaryOp(ast.USub(), operand):
+            parts = [operand]
+        case ast.BinOp(left, operator, right) if isinstance(operator, _ARITHMETIC):
+            parts = [left, right]
+        case ast.Compare(left, [test], [right]) if not isinstance(test, ast.In | ast.NotIn):
+            parts = [left, right]
+        case ast.Call(function, [first, *rest], keywords):
+            called = _callee(function, names)
+            parts = [first, *rest, *(keyword.value for keyword in keywords)]
+            if any(called is known for known in _ROWWISE_IN_FIRST):
+                parts = [first]
+            elif not any(called is known for known in _ELEMENTWISE) and (
+                not isinstance(called, np.ufunc) or called.signature
+            ):
+                return False
+        case _:
+            return False
+    return all(_is_rowwise(part, names) for part in parts)
+
+
+EXACT_FLOATS = 2**53  # floats hold every integer up to this
+
+
+def _operand(column: pd.Series, numbers: Any, logical: bool) -> pd.Series:
+    """A column with its integers and booleans as `numbers`: float, int or object."""
+    kind = column.dtype.kind
+    if kind == "b" and (logical or numbers is int):
+        return column.copy()
+    if kind in "biuf" and (kind == "f" or numbers is float):
         return pd.Series(np.array(column, float), copy=False)
+    if kind in "biu" and (numbers is object or column.dtype != np.uint64):
+        return column.astype(object if numbers is object else np.int64)
     return column.copy()
+
+
+def _alike(first: Any, second: Any) -> bool:
+    """Whether two values of an expression agree, up to rounding if they are numbers."""
+    if first is None or second is None or first.shape != second.shape:
+        return False
+    if first.dtypes.map(lambda dtype: dtype.kind in "biu").all():
+        return bool((first.astype(object) == second.astype(object)).all(axis=None))
+    try:
+        return np.allclose(first.to_numpy(), second.to_numpy(), 1e-12, 0, equal_nan=True)
+    except TypeError:
+        return first.astype(object).equals(second.astype(object))
+
+
+def _conform(column: pd.Series, fitted: Any, name: str, labels: pd.Index) -> pd.Series:
+    if isinstance(fitted, pd.CategoricalDtype):
+        column = column.astype(object)
+        unseen = column[~column.isin(fitted.categories)].unique().tolist()
+        if unseen and fitted.ordered:
+            raise ValueError(
+                f"{name} has the new level {unseen[0]!r}, which has no place in its order. "
+                "Correct or remove those rows."
+            )
+        levels = [*fitted.categories, *unseen] if unseen else fitted.categories
+        return column.astype(pd.CategoricalDtype(levels, fitted.ordered))
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        column = plain(column.astype(object))
+    if fitted.kind in "biuf":
+        values = as_numbers(column, name, labels)
+        if fitted.kind == "b" and np.isin(values, [0, 1]).all():
+            return column.astype(bool)
+        if fitted.kind in "iu" and ((values % 1 == 0) & (abs(values) < 2.0**63)).all():
+            unsigned = fitted == np.uint64 and values.min() >= 0
+            return column.astype(np.uint64 if unsigned else np.int64)
+        return column.astype(float) if fitted.kind == "f" else column
+    if fitted.kind in "mM" and column.dtype.kind == fitted.kind:
+        if hasattr(fitted, "tz") != hasattr(column.dtype, "tz"):
+            raise ValueError(
+                f"{name} has a time zone in only one of the fitted and the new rows. Give "
+                "both one, or neither."
+            )
+        return column.astype(fitted)
+    if isinstance(fitted, pd.StringDtype) and column.dtype.kind in "biuf":
+        raise ValueError(f"{name} was text in the fit, but is numbers in new. Convert it.")
+    return column
 
 
 def _explain(error: Exception, piece: Piece, sample: Sample) -> ValueError:
@@ -96,12 +203,33 @@ def _explain(error: Exception, piece: Piece, sample: Sample) -> ValueError:
     text = [n for _, n in piece.columns if sample.columns[n].dtype.kind not in "biuf"]
     if isinstance(error, NameError):
         cause = f"{error.name} is neither a column of data nor a function in sight."
-        cause += " Give an offset in offset= or exposure=." * (error.name == "offset")
     elif "^" in piece.code:
         cause += " A power is written **, not ^."
-    elif text and not piece.code.startswith("C("):
+    elif text and not piece.code.startswith(("C(", "factor(")):
         cause = f"{not_numbers(sample.columns[text[0]], text[0], sample.labels)} ({cause})"
     return ValueError(f"Cannot evaluate {piece.label}: {cause}")
+
+
+def _core(node: ast.expr, names: Mapping[str, Any]) -> ast.expr:
+    """The code inside any C() or I(), which change no value."""
+    while isinstance(node, ast.Call) and node.args:
+        if not any(
+            _callee(node.func, names) is _FUNCTIONS[f] for f in ("C", "factor", "I")
+        ):
+            break
+        node = node.args[0]
+    return node
+
+
+def _constants(state: Any) -> list[str]:
+    if isinstance(state, dict | list):
+        items = state.values() if isinstance(state, dict) else state
+        return [text for item in items for text in _constants(item)]
+    values = np.ravel(np.array(state, object))
+    # Ten digits, so that the order in which rows were summed does not matter.
+    return [
+        f"{v:.10g}" if isinstance(v, float) else str(v) for v in values if v is not None
+    ]
 
 
 class Expression:
@@ -110,25 +238,86 @@ class Expression:
     def __init__(
         self, piece: Piece, scope: Mapping[str, Any], names: Sequence[str], nrows: int
     ) -> None:
+        tree, borrowed = piece.tree(), borrow(piece, scope, nrows)
         if not piece.columns:
-            nodes = ast.walk(ast.parse(piece.code, mode="eval"))
-            words = [node.id for node in nodes if isinstance(node, ast.Name)]
+            words = [node.id for node in ast.walk(tree) if isinstance(node, ast.Name)]
             raise no_column(words[-1] if len(words) > 1 else piece.label, names)
-        self.piece = piece
-        self.state: dict[str, Any] = {}
-        self.borrowed = joblib.wrap_non_picklable_objects(_borrow(piece, scope, nrows))
+        self.piece, self.borrowed = piece, joblib.wrap_non_picklable_objects(borrowed)
+        self.states: list[dict[str, Any]] = []
+        self.dtypes: dict[str, Any] = {}
+        self.numbers: Any = float
+
+        known = _FUNCTIONS | borrowed
+        core = _core(tree, known)
+        self.rowwise = _is_rowwise(tree, known)
+        self.unchanged = isinstance(core, ast.Name)
+        self.centred = isinstance(core, ast.Call) and (
+            _callee(core.func, known) is _FUNCTIONS["center"]
+        )
+        used = {node.id for node in ast.walk(core) if isinstance(node, ast.Name)}
+        self.meaning = piece.spell(ast.unparse(core).replace("np.", "")) + "".join(
+            f" with {name} = {describe(value)}"
+            for name, value in borrowed.items()
+            if name in used and value is not np
+        )
+
+    def _evaluate(self, sample: Sample, numbers: Any, states: list[dict[str, Any]]) -> Any:
+        logical = any(sign in self.piece.code for sign in "&|~[")
+        columns = {
+            stand_in: _operand(sample.columns[name], numbers, logical)
+            for stand_in, name in self.piece.columns
+        }
+        return _run(self.piece.code, _FUNCTIONS | self.borrowed.copy() | columns, states)
+
+    def _needs_integers(self, sample: Sample) -> bool:
+        def attempt(numbers: Any) -> pd.DataFrame | None:
+            try:
+                value = self._evaluate(sample, numbers, [])
+                return pd.DataFrame(as_parts(value, "", sample.labels))
+            except Exception:  # the caller's code may raise anything
+                return None
+
+        code, columns = (
+            self.piece.code,
+            {s: sample.columns[n] for s, n in self.piece.columns},
+        )
+        whole = {s: column for s, column in columns.items() if column.dtype.kind in "iu"}
+        if self.unchanged or not any(c.dtype.kind in "biu" for c in columns.values()):
+            return self.unchanged
+        # On integers, ^ and ~ work on bits. Nobody means that, and floats refuse it.
+        if "^" in code or any(f"~{stand_in}" in code for stand_in in whole):
+            return False
+        if self.rowwise and all(abs(c).max() <= EXACT_FLOATS for c in whole.values()):
+            return False
+        if (integers := attempt(int)) is None:
+            return False
+        if (floats := attempt(float)) is None:
+            return True
+        return not _alike(integers, floats) and _alike(integers, attempt(object))
+
+    def conform(self, sample: Sample) -> Sample:
+        """The columns that this reads, with the types that they had in the fit."""
+        columns = {name: sample.columns[name] for _, name in self.piece.columns}
+        for name, dtype in {} if self.unchanged else self.dtypes.items():
+            columns[name] = _conform(columns[name], dtype, name, sample.labels)
+        return Sample(columns, sample.labels)
 
     def __call__(self, sample: Sample) -> Any:
-        piece = self.piece
-        if piece.bare:
-            return sample.columns[piece.label]
-        columns = {s: _operand(sample.columns[n], s, piece.code) for s, n in piece.columns}
-        names = _FUNCTIONS | self.borrowed.copy() | columns
+        if self.piece.bare:
+            return sample.columns[self.piece.label]
+        if not self.dtypes:
+            self.dtypes = {n: sample.columns[n].dtype for _, n in self.piece.columns}
+            self.numbers = int if self._needs_integers(sample) else float
         try:
-            with np.errstate(all="ignore"):
-                return stateful_eval(piece.code, names, None, self.state, None)
+            return self._evaluate(sample, self.numbers, self.states)
         except Exception as error:  # the caller's code may raise anything
-            raise _explain(error, piece, sample) from error
+            raise _explain(error, self.piece, sample) from error
+
+    def describe(self, centre: bool = True) -> str:
+        """What it computes, with its constants; an outermost `centre` may be left out."""
+        states = self.states[:-1] if self.centred and not centre else self.states
+        constants = ", ".join(_constants(states))
+        return f"{self.meaning} with constants {constants}" if constants else self.meaning
 
 
 def as_parts(value: Any, name: str, labels: pd.Index) -> dict[str, pd.Series]:
@@ -151,7 +340,7 @@ def as_parts(value: Any, name: str, labels: pd.Index) -> dict[str, pd.Series]:
                 f"{name} gives no value in {name_rows(gaps, labels)}. Change the "
                 "transform, or remove those rows."
             )
-        parts[suffix] = plain(part)
+        parts[suffix] = plain(part.reset_index(drop=True))
     return parts
 
 

@@ -1,12 +1,13 @@
 # Generated from nbs/internals/formula/responses.ipynb. Edit the notebook.
 """Numbers, yes and no, or successes and failures."""
 
-__all__ = ["Response", "read_response"]
+__all__ = ["SINGLE_PRECISION", "DECIMALS", "Response", "read_response"]
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..base.checks import Array, listing, refuse_rows
@@ -43,6 +44,7 @@ class Response:
     y: Array
     notes: tuple[str, ...] = ()
     trials: Array | None = None
+    coding: dict[str, str] = field(default_factory=dict)  # which outcome is the success
 
 
 def _from_labels(
@@ -52,7 +54,11 @@ def _from_labels(
     success = _success(levels, name)
     y = (level_codes(column, levels, name, labels) == success) * 1.0
     relation = "=" if success >= 0 else "other than"
-    return Response(name, y, (f"Success is {name} {relation} {levels[success]!r}.",))
+    note = f"Success is {name} {relation} {levels[success]!r}."
+    word = str(levels[success]).strip().casefold()
+    plain_yes = success < 0 or _VERDICTS.get(word, 0) > 0 or word in ("1", "1.0")
+    meaning = "yes" if plain_yes else word
+    return Response(name, y, (note,), coding={"The success": repr(meaning)})
 
 
 def _from_counts(columns: list[tuple[str, pd.Series]], labels: pd.Index) -> Response:
@@ -62,13 +68,36 @@ def _from_counts(columns: list[tuple[str, pd.Series]], labels: pd.Index) -> Resp
         remedy = "The response counts successes, then failures."
         refuse_rows((count < 0) | (count % 1 != 0), count, fault, remedy, labels)
     note = f"{columns[0][0]} counts the successes and {columns[1][0]} the failures."
-    return Response(columns[0][0], counts[0], (note,), counts[0] + counts[1])
+    roles = {
+        f"The count {columns[0][0]}": "successes",
+        f"The count {columns[1][0]}": "failures",
+    }
+    return Response(columns[0][0], counts[0], (note,), counts[0] + counts[1], roles)
+
+
+SINGLE_PRECISION = 1e-7  # the error of a share that was stored as a float32
+DECIMALS = range(2, 7)  # the numbers of decimals to which a share may have been rounded
+
+
+def _from_shares(name: str, shares: Array, trials: Array, labels: pd.Index) -> Response:
+    counts = np.round(shares * trials)
+    error = abs(shares * trials - counts)
+    rounded = (
+        d for d in DECIMALS if abs(shares.round(d) - shares).max() < SINGLE_PRECISION
+    )
+    rounding = trials * (0.5 * 10.0 ** -next(rounded, np.inf) + SINGLE_PRECISION)
+    # From half a trial on, rounding could hide another count.
+    slack = np.where(rounding < 0.5, rounding, trials * SINGLE_PRECISION)
+    fault = f"{name}, a share of the trials, must give a whole number of successes"
+    remedy = "Give the counts themselves, or check the trials."
+    refuse_rows((error > slack) & (trials > 0), shares, fault, remedy, labels)
+    return Response(name, counts, (f"{name} is the share of successes among the trials.",))
 
 
 def read_response(
-    sides: Sequence[Expression], sample: Sample, binomial: bool, grouped: bool = False
+    sides: Sequence[Expression], sample: Sample, binomial: bool, trials: Array | None = None
 ) -> Response:
-    """Evaluate the left side of a formula. It is `grouped` if trials were given."""
+    """Evaluate the left side of a formula, given any trials= argument."""
     values, labels = {side.piece.label: side(sample) for side in sides}, sample.labels
     columns = [
         (name + suffix, column)
@@ -76,7 +105,7 @@ def read_response(
         for suffix, column in as_parts(value, name, labels).items()
     ]
     if len(columns) == 2 and binomial:
-        if grouped:
+        if trials is not None:
             raise ValueError("Give successes + failures, or trials=, but not both.")
         return _from_counts(columns, labels)
     if len(columns) > 1:
@@ -86,8 +115,11 @@ def read_response(
         )
     name, column = columns[0]
     declared = isinstance(values.get(name), Declared)
-    if grouped:
-        return Response(name, as_finite(column, name, labels))
+    if trials is not None:
+        y = as_finite(column, name, labels)
+        if y.min() >= 0 and y.max() <= 1 and (y % 1).any():
+            return _from_shares(name, y, trials, labels)
+        return Response(name, y)
     if binomial and (declared or column.dtype.kind == "O"):
         return _from_labels(column, name, labels, declared)
     if declared or (column.dtype.kind == "O" and column.nunique() == 2):

@@ -3,6 +3,7 @@
 
 __all__ = ["Piece", "read_formula"]
 
+import ast
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -12,7 +13,8 @@ from formulaic import Formula, SimpleFormula
 from formulaic.errors import FormulaicError
 from formulaic.parser.algos.tokenize import tokenize
 
-from .frames import no_column, normal_form
+from .frames import normal_form
+from .misreads import no_column
 
 _STAND_IN = re.compile(r"(?<!\w)_(\d+)_(?!\w)")
 _WORDS = re.compile(r"(?![\d.]+([eE]\d*)?$)[\w.]+( [\w.]+)*")
@@ -69,7 +71,11 @@ def _check_tokens(text: str, names: Sequence[str]) -> None:
         raise SyntaxError("arithmetic on the response goes in I(), as in 'I(a - b) ~ x'")
     if any("|" in sign for sign in signs):
         raise SyntaxError("there are no random effects or parts with |; see clusters=")
-    for (word, kind), after in zip(tokens, [*signs[1:], ""], strict=True):
+    for (word, kind), before, after in zip(
+        tokens, ["", *signs[:-1]], [*signs[1:], ""], strict=True
+    ):
+        if word.startswith("offset(") and "-" in before:
+            raise SyntaxError("an offset is added; to subtract one write + offset(-x)")
         if kind == "name" and word != "." and not _STAND_IN.match(word):
             raise no_column(word, names)
         if kind in ("name", "python") and word != "." and after in ("**", "^"):
@@ -100,6 +106,15 @@ class Piece:
         """Whether this is a column as it stands."""
         return bool(_STAND_IN.fullmatch(self.code))
 
+    def tree(self) -> ast.expr:
+        """The code, parsed."""
+        return ast.parse(self.code, mode="eval").body
+
+    def spell(self, code: str) -> str:
+        """Some of the code, with the columns' names for their stand-ins."""
+        names = dict(self.columns)
+        return _STAND_IN.sub(lambda match: names[match[0]], code)
+
 
 def _piece(code: str, names: Sequence[str], spellings: dict[str, str]) -> Piece:
     columns = {m[0]: names[int(m[1])] for m in _STAND_IN.finditer(code)}
@@ -108,22 +123,26 @@ def _piece(code: str, names: Sequence[str], spellings: dict[str, str]) -> Piece:
 
 
 def read_formula(
-    formula: Any, names: Sequence[str], reserved: Collection[str] = ()
+    formula: str,
+    names: Sequence[str],
+    reserved: Collection[str] = (),
+    response: bool = True,
 ) -> tuple[list[Piece], list[tuple[Piece, ...]]]:
-    """The response's pieces and each term's. A dot stands for the unreserved columns."""
-    if not isinstance(formula, str):
-        raise ValueError(
-            f"formula must be text such as 'y ~ x', not a {type(formula).__name__}. "
-            "For a design matrix use dw.GLM."
-        )
-    text, spellings = _disguise(normal_form(formula), names)
-    left = text.partition("~")[0]
+    """The response's pieces and each term's. A dot stands for the unreserved columns.
+
+    Without a `response`, the left side names a parameter and is not read.
+    """
+    text = normal_form(formula if response else formula.partition("~")[2])
+    text, spellings = _disguise(re.sub(r"\bas\.factor\(", "factor(", text), names)
+    if not response:
+        text = f"_{len(names)}_ ~ {text}"
+    taken = text.partition("~")[0] + "".join(re.findall(r"\boffset\([^)]*", text))
     free = [f"_{j}_" for j, name in enumerate(names) if name not in reserved]
-    context = {"__formulaic_variables_available__": [s for s in free if s not in left]}
+    context = {"__formulaic_variables_available__": [s for s in free if s not in taken]}
     try:
         _check_tokens(text, names)
         sides: Any = Formula.from_spec(text, context=context)
-        response, terms = _terms(sides.lhs), _terms(sides.rhs)
+        left, terms = _terms(sides.lhs), _terms(sides.rhs)
     except (FormulaicError, SyntaxError) as error:
         cause = str(getattr(error, "msg", error)).partition("\n")[0].rstrip(".")
         cause = _STAND_IN.sub(lambda m: spellings.get(m[0], m[0]), cause)
@@ -133,6 +152,6 @@ def read_formula(
         hint = "".join(f" Write `{n}` in backticks." for n in unread if re.search(r"\W", n))
         raise ValueError(f"Cannot read the formula {formula!r}: {cause}.{hint}") from None
     return (
-        [_piece(code, names, spellings) for (code,) in response],
+        [_piece(code, names, spellings) for (code,) in left if response],
         [tuple(_piece(code, names, spellings) for code in term) for term in terms],
     )

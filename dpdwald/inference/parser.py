@@ -1,18 +1,63 @@
 # Generated from nbs/internals/inference/parser.ipynb. Edit the notebook.
 """From "a = 0, b = 2 * c" to a matrix, without evaluating anything."""
 
-__all__ = ["Token", "parse"]
+__all__ = ["Token", "match_name", "parse"]
 
+import ast
 import re
-from collections.abc import Sequence
+import unicodedata
+from collections.abc import Iterator, Sequence
 from difflib import get_close_matches
+from functools import lru_cache
 
 import numpy as np
 
 from ..base.checks import Array, listing
 
+
+def _top_level(text: str) -> Iterator[int]:
+    """The lengths of those beginnings of a text that leave no bracket open."""
+    depth = 0
+    for position, sign in enumerate(text):
+        depth = max(0, depth + (sign in "([{") - (sign in ")]}"))
+        if not depth:
+            yield position + 1
+
+
+def _standard(code: str) -> str:
+    """Code in Python's own spelling. It is parsed, and never run."""
+    try:
+        return ast.unparse(ast.parse(code, mode="eval"))
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        return code
+
+
+@lru_cache(4096)
+def _skeleton(name: str) -> str:
+    name = unicodedata.normalize("NFC", name).replace("as.factor(", "factor(")
+    ends = [0, *_top_level(name), len(name)]
+    parts = [name[start:end] for start, end in zip(ends, ends[1:], strict=False)]
+    for j, part in enumerate(parts):
+        if part.startswith(("(", "{")):
+            parts[j] = _standard("f" + part)[1:] if part[0] == "(" else _standard(part)
+    return re.sub(r"""[\s'"`{}]""", "", "".join(parts))
+
+
+def match_name(text: str, names: Sequence[str]) -> str | None:
+    """The name that a text spells, whatever its spaces or quotes; None if there is none."""
+    if text in names or not isinstance(text, str):
+        return text if text in names else None
+    found = list(dict.fromkeys(n for n in names if _skeleton(n) == _skeleton(text)))
+    if len(found) > 1:
+        raise ValueError(
+            f"{text!r} could be {' or '.join(map(repr, found))}. Spell it as one of them."
+        )
+    return found[0] if found else None
+
+
 _NUMBER = re.compile(r"(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _OPERATOR = re.compile(r"==|[-+*/(),=]")
+_FOLLOWER = re.compile(r"\s*($|[-+/),=]|\*(?!\*))")  # what may come after a name
 Token = str | Array  # an operator, or a linear form: its coefficients, then a constant
 
 
@@ -29,6 +74,17 @@ def _unknown(rest: str, names: Sequence[str]) -> ValueError:
     return ValueError(f"{word!r} in the hypothesis is not the name of a parameter. {hint}")
 
 
+def _loose_name(text: str, names: Sequence[str]) -> tuple[str, int] | None:
+    """The longest name that a text begins with in any spelling, and its length there."""
+    # Spaces, brackets and zeros can lengthen a name, but hardly beyond this.
+    reach = 3 * max(map(len, names)) + 20
+    for end in reversed(list(_top_level(text[:reach]))):
+        inside_word = re.fullmatch(r"\w\w", text[end - 1 : end + 1])
+        if not inside_word and (name := match_name(text[:end], names)):
+            return name, end
+    return None
+
+
 def _tokens(text: str, names: Sequence[str]) -> list[Token]:
     spellings = {name.replace("`", ""): j for j, name in enumerate(names)}
     spellings |= {spelt: j for j, name in enumerate(names) for spelt in (name, f"`{name}`")}
@@ -39,19 +95,23 @@ def _tokens(text: str, names: Sequence[str]) -> list[Token]:
     tokens: list[Token] = []
     while text := text.lstrip():
         form = np.zeros(len(names) + 1)
-        name, number = pattern.match(text), _NUMBER.match(text)
-        if name and not (number and number.end() >= name.end()):
-            form[spellings[name[0]]], token = 1, name
-        elif number:
-            form[-1], token = float(number[0]), number
+        exact, number = pattern.match(text), _NUMBER.match(text)
+        position, end = (spellings[exact[0]], exact.end()) if exact else (-1, 0)
+        if number and number.end() >= end:
+            position, end = -1, number.end()
+        # What is read so far stands if an operator follows: a - b is not a column "a-b".
+        settled = _FOLLOWER.match(text, end) if end else _OPERATOR.match(text)
+        if not settled and (loose := _loose_name(text, names)) and loose[1] > end:
+            position, end = list(names).index(loose[0]), loose[1]
+        if end:
+            form[position] = 1 if position >= 0 else float(text[:end])
+            tokens.append(form)
         elif operator := _OPERATOR.match(text):
             tokens.append(operator[0][0])
-            text = text[operator.end() :]
-            continue
+            end = operator.end()
         else:
             raise _unknown(text, names)
-        tokens.append(form)
-        text = text[token.end() :]
+        text = text[end:]
     return tokens
 
 
