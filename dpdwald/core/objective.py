@@ -1,7 +1,19 @@
 # Generated from nbs/theory/objective.ipynb. Edit the notebook.
 """H, its gradient and Hessian, and the matrices Ψ and Ω, as sums over rows."""
 
-__all__ = ["shift", "pulls", "Sums", "in_batches", "Objective", "psi_and_omega"]
+__all__ = [
+    "SMALL_TAU",
+    "NO_DENSITY",
+    "TYPICAL_DROP",
+    "MAX_INFORMATION",
+    "UNEVEN_INFORMATION",
+    "shift",
+    "pulls",
+    "Sums",
+    "in_batches",
+    "Objective",
+    "psi_and_omega",
+]
 
 from collections.abc import Callable
 from functools import partial
@@ -14,10 +26,16 @@ from ..base.checks import Array
 from ..families.family import Derivatives, Matrix, Vector
 from .protocol import BaseModel, Densities
 
+SMALL_TAU = 0.01  # below this, the constant 1 / tau would cost H two digits or more
+NO_DENSITY = -1e30  # a log-density so low that its derivatives may overflow
+TYPICAL_DROP = 5.4  # in log-density; for a normal, about the central 99.9%
+MAX_INFORMATION = 100  # of a row in the preconditioner, in units of the typical rows' most
+UNEVEN_INFORMATION = 1e4  # a narrower range among the rows is harmless, and is not capped
+
 
 def shift(tau: float) -> float:
     """The constant by which computed values exceed H, for each unit of weight."""
-    return 1 / tau if 0 < tau < 0.01 else 0.0
+    return 1 / tau if 0 < tau < SMALL_TAU else 0.0
 
 
 def _terms(log_f: Array, power: Array, mass: Any, tau: float) -> Array:
@@ -53,12 +71,12 @@ def _symmetric(entry: Callable[[int, int], Any], size: int) -> Matrix:
     return [[lower[max(i, j)][min(i, j)] for j in range(size)] for i in range(size)]
 
 
-def _tamed(rows: Densities, y: Array, log_f: Array, tau: float) -> Derivatives:
+def _finite_derivatives(rows: Densities, y: Array, log_f: Array, tau: float) -> Derivatives:
     """The derivatives, set to zero in rows that have no weight at all."""
     first, second = found = rows.derivatives(y)
-    if tau == 0 or log_f.min() > -1e30:
+    if tau == 0 or log_f.min() > NO_DENSITY:
         return found
-    wild = log_f <= -1e30
+    wild = log_f <= NO_DENSITY
     return Derivatives(
         [np.where(wild, 0, u) for u in first],
         _symmetric(lambda i, j: np.where(wild, 0, second[i][j]), len(first)),
@@ -69,7 +87,7 @@ def pulls(rows: Densities, y: Array, tau: float) -> Vector:
     """D(y) of each row, in the coordinates in which `rows` differentiates."""
     log_f = rows.log_density(y)
     power = np.exp(tau * log_f) if tau else 1.0
-    scores, xi = _tamed(rows, y, log_f, tau).first, rows.moments(tau).score
+    scores, xi = _finite_derivatives(rows, y, log_f, tau).first, rows.moments(tau).score
     return [power * u - centre for u, centre in zip(scores, xi, strict=False)]
 
 
@@ -83,15 +101,16 @@ class Sums:
         self.hessian = packed[:, 3 + p : 3 + p + p * p].reshape(-1, p, p)
         self.psi = packed[:, 3 + p + p * p :].reshape(-1, p, p)
 
+    def __getitem__(self, index: Array) -> "Sums":
+        return Sums(self.packed[index], self.gradient.shape[1])
+
 
 def _damping(information: Any, typical: Array) -> Any:
     """Factors that keep rows with no weight, but a wild mean, from swamping Psi."""
-    if (
-        np.shape(information) != typical.shape
-        or information.max() < 1e4 * information.min()
-    ):
+    varies = np.shape(information) == typical.shape
+    if not varies or information.max() < UNEVEN_INFORMATION * information.min():
         return 1.0
-    ceiling = 100 * np.max(information * typical, axis=1, keepdims=True)
+    ceiling = MAX_INFORMATION * np.max(information * typical, axis=1, keepdims=True)
     return np.where((information > ceiling) & (ceiling > 0), ceiling / information, 1.0)
 
 
@@ -99,13 +118,13 @@ def _sums(z: Array, tau: float, part: BaseModel, y: Array, psi: bool = True) -> 
     rows, w = part.at(z), part.weights()
     log_f = rows.log_density(y)
     power = np.exp(tau * log_f) if tau else np.ones(rows.shape)
-    u, du = _tamed(rows, y, log_f, tau)
+    u, du = _finite_derivatives(rows, y, log_f, tau)
     mass, xi, outer, slope = rows.moments(tau)
 
     def weigh(entry: Any) -> Any:
         return entry if w is None else w * entry
 
-    q, typical = len(u), power >= mass * np.exp(-5.4 * tau)
+    q, typical = len(u), power >= mass * np.exp(-TYPICAL_DROP * tau)
     gradient = [weigh(xi[i] - power * u[i]) for i in range(q)]
     hessian = _symmetric(
         lambda i, j: weigh(slope[i][j] - power * (tau * u[i] * u[j] + du[i][j])), q
@@ -139,7 +158,7 @@ class Objective:
         counted = model.weights(0)
         self.counted = self.nobs if counted is None else float(counted.sum())
         self.majority = (self.counted + model.ncoef + 1) // 2
-        self.ruler: Array | None = None  # a rough Psi, (1, p, p), to save summing it
+        self.fixed_psi: Array | None = None  # a preconditioner, (1, p, p), to save a sum
 
     def add_up(self, function: Callable[..., Array], z: Array, owner: Array) -> Array:
         """Add `function(z, tau, part, y)` over the blocks, for a batch of z."""
@@ -160,18 +179,18 @@ class Objective:
         return self.model.collect(partial(_weighted_terms, z, self.tau), self.y)
 
     def sums(self, z: Array, owner: Array) -> Sums:
-        packed = self.add_up(partial(_sums, psi=self.ruler is None), z, owner) / self.nobs
-        if self.ruler is not None:
-            packed = np.hstack([packed, self.ruler.reshape(1, -1)])
+        function = partial(_sums, psi=self.fixed_psi is None)
+        packed = self.add_up(function, z, owner) / self.nobs
+        if self.fixed_psi is not None:
+            packed = np.hstack([packed, self.fixed_psi.reshape(1, -1)])
         packed[~np.isfinite(packed).all(axis=1), 0] = np.inf
         return Sums(packed, z.shape[1])
 
     def unshifted(self, value: Array) -> Array:
         """H itself."""
         weights = self.model.weights()
-        return value - shift(self.tau) * (
-            1 if weights is None else weights.sum() / self.nobs
-        )
+        mean_weight = 1 if weights is None else weights.sum() / self.nobs
+        return value - shift(self.tau) * mean_weight
 
 
 def _expectations(z: Array, tau: float, part: BaseModel, _: Array) -> Array:

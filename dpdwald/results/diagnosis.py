@@ -1,7 +1,22 @@
 # Generated from nbs/internals/results/diagnosis.ipynb. Edit the notebook.
 """From the solver's verdict to a warning that names the cause and the remedy."""
 
-__all__ = ["flatness", "Diagnosis"]
+__all__ = [
+    "TIES_IF_EXACT",
+    "TIES_IF_CONVERGED",
+    "TIES_IF_FAILED",
+    "GLIMPSE_ROWS",
+    "TIE_CANDIDATES",
+    "EDGE_VARIANCE",
+    "WILD_VARIANCE",
+    "LOST_DENSITY",
+    "FULL_WEIGHT",
+    "INFLATION",
+    "CLEARLY_LOWER",
+    "RIVAL_SHARE",
+    "flatness",
+    "Diagnosis",
+]
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -24,17 +39,28 @@ from ..solver.multistart import Search
 from ..solver.search import find_minima
 from ..solver.status import Status
 
+# Shares of tied responses that are worth a mention: the worse the fit, the fewer.
+TIES_IF_EXACT, TIES_IF_CONVERGED, TIES_IF_FAILED = 0.4, 0.35, 0.15
+GLIMPSE_ROWS, TIE_CANDIDATES = 512, 16  # rows of a block and values, to spare a full sort
+EDGE_VARIANCE = 1e-5  # a descent stalls this close to the edge of a link's domain
+WILD_VARIANCE = 1e12  # times the median; leaves the other rows four digits of Psi
+LOST_DENSITY = 0.001  # as a share of the peak; such a row has lost its weight
+FULL_WEIGHT = 1 - 1e-9  # the weight of the likeliest response, less rounding error
+INFLATION = 3  # down-weighting alone seldom trebles a coefficient
+CLEARLY_LOWER = 1e-6  # relative; more than an unfinished copy of the estimate differs by
+RIVAL_SHARE = 0.75  # an unfinished descent that covers fewer rows may be a collapse
+
 
 def _ties(objective: Objective, least: float) -> str:
     """A sentence on the commonest response, if more than this share of rows have it."""
     model, y = objective.model, objective.y
     if model.discrete or not model.chart.positive.any():
         return ""
-    glimpses = model.map_blocks(lambda part, y: y[0, :: 1 + part.nrows // 512], y)
+    glimpses = model.map_blocks(lambda part, y: y[0, :: 1 + part.nrows // GLIMPSE_ROWS], y)
     values, counts = np.unique(np.concatenate(glimpses), return_counts=True)
     if model.freq_weights is None and counts.max() < 0.5 * least * counts.sum():
         return ""
-    common = values[np.argsort(-counts)[:16], None]
+    common = values[np.argsort(-counts)[:TIE_CANDIDATES], None]
     tied = model.add_up(lambda part, y: part.count(y == common), y)
     if tied.max() <= max(least * objective.counted, model.ncoef + 2):
         return ""
@@ -87,7 +113,7 @@ class Diagnosis:
         if count < self.objective.counted and not self.model.lazy:
             off = ~self.model.collect(lambda part, y: part.fits_exactly(z, y), y)[0]
             text += f" Outliers, off the fit: {name_rows(off, self.labels)}."
-        return ExactFitWarning(text + _ties(self.objective, 0.4))
+        return ExactFitWarning(text + _ties(self.objective, TIES_IF_EXACT))
 
     @cached_property
     def classical(self) -> Minima:
@@ -119,7 +145,7 @@ class Diagnosis:
 
     def stall(self) -> DPDWarning:
         with np.errstate(all="ignore"):
-            terms = self.model.separated(self.found.z[:1], np.array([1e-5]))[0]
+            terms = self.model.separated(self.found.z[:1], np.array([EDGE_VARIANCE]))[0]
         if self.model.discrete and not terms.any():
             terms = self.separated_in_data()
         if terms.any():
@@ -140,10 +166,9 @@ class Diagnosis:
         """Why the model's covariance fails, if rows with wild means are to blame."""
         if not self.model.discrete or self.model.lazy or not (self.weights == 0).any():
             return ""
-        variance = self.model.collect(lambda part, _: part.at(self.found.z[:1]).variance())[
-            0
-        ]
-        wild = (self.weights == 0) & ~(variance < 1e12 * np.median(variance))
+        z = self.found.z[:1]
+        variance = self.model.collect(lambda part, _: part.at(z).variance())[0]
+        wild = (self.weights == 0) & ~(variance < WILD_VARIANCE * np.median(variance))
         return (
             f"The covariates of {name_rows(wild, self.labels)} give a wild fitted mean. "
             "That costs all weight in the fit, but swamps the model's covariance. Correct "
@@ -154,18 +179,17 @@ class Diagnosis:
         """A finite estimate, when the rows that lost their weight all but held it there."""
         if not self.model.discrete or self.tau == 0 or self.model.lazy:
             return []
-        lost = self.weights < 0.001**self.tau
-        overlap = self.model.count((self.weights < 1 - 1e-9) & ~lost)
-        lower = (self.found.status == Status.DRIFT) & (
-            self.found.value < self.found.value[0]
-        )
+        lost = self.weights < LOST_DENSITY**self.tau
+        overlap = self.model.count((self.weights < FULL_WEIGHT) & ~lost)
+        value = self.found.value
+        lower = (self.found.status == Status.DRIFT) & (value < value[0])
         if lower.any():
             terms = _separated(self.objective, self.found[lower])
             state = "the objective is lower still at infinity, where they are separated"
         elif self.model.count(lost) and overlap <= self.model.ncoef:
             both = np.array([self.found.z[0], self.classical.z[0]])
             robust, plain = self.model.chart.theta(both)
-            terms = abs(robust) > 3 * abs(plain)
+            terms = abs(robust) > INFLATION * abs(plain)
             rows = name_rows(lost, self.labels)
             state = f"without {rows}, which lost all weight, they are almost separated"
         else:
@@ -189,19 +213,18 @@ class Diagnosis:
                 if self.model.discrete and not self.model.chart.positive.any()
                 else "Lower tau, or change the family, the terms or a given dispersion."
             )
-            + _ties(self.objective, 0.15)
+            + _ties(self.objective, TIES_IF_FAILED)
         )
 
     def collapse(self) -> DPDWarning:
-        held = "The dispersion is held at a robust guess instead. " * int(
-            self.found.status[0] == Status.HELD
-        )
-        return ConvergenceWarning(
+        text = (
             f"No admissible minimum, so the fit did not converge: at tau = {self.tau:g} "
-            f"the dispersion collapses towards 0 around some of the rows. {held}Lower tau, "
-            "or use "
-            "fewer terms." + _ties(self.objective, 0.15)
+            "the dispersion collapses towards 0 around some of the rows. "
         )
+        if self.found.status[0] == Status.HELD:
+            text += "The dispersion is held at a robust guess instead. "
+        text += "Lower tau, or use fewer terms."
+        return ConvergenceWarning(text + _ties(self.objective, TIES_IF_FAILED))
 
     def divergence(self) -> str:
         """Why the integrals diverge at this tau, if they do at the classical estimate."""
@@ -222,7 +245,7 @@ class Diagnosis:
             return [self.drift()]
         if not self.found.admissible[0] and (cause := self.divergence()):
             return [ConvergenceWarning(f"No admissible minimum was found. {cause}")]
-        if status >= Status.HELD:
+        if status in (Status.HELD, Status.COLLAPSED):
             return [self.collapse()]
         if status == Status.CAPPED:
             text = (
@@ -235,11 +258,15 @@ class Diagnosis:
         found = [] if self.found.admissible[0] else [self.inadmissible()]
         if status == Status.LIMIT:
             found.append(DPDWarning(self.model.limit(self.found.z[:1])[1]))
-        elif not found and self.tau > 0 and (ties := _ties(self.objective, 0.35)):
+        elif (
+            not found
+            and self.tau > 0
+            and (ties := _ties(self.objective, TIES_IF_CONVERGED))
+        ):
             found.append(DPDWarning("The dispersion may be too small." + ties))
-        unfinished = np.isin(self.found.status, [Status.CAPPED, Status.STALLED])
-        lower = self.found.value < self.found.value[0] - 1e-6 * abs(self.found.value[0])
-        if (unfinished & lower & (self.found.share > 0.75)).any():
+        unfinished, value = np.isin(self.found.status, Status.UNFINISHED), self.found.value
+        lower = value < value[0] - CLEARLY_LOWER * abs(value[0])
+        if (unfinished & lower & (self.found.share > RIVAL_SHARE)).any():
             text = (
                 "The estimate may be the wrong minimum: another descent reached a lower "
                 "objective but did not converge. Look for extreme covariates, and try "

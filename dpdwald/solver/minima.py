@@ -12,8 +12,9 @@ from ..base.checks import Array
 from ..base.errors import UndefinedError
 from ..core.objective import Objective
 from ..core.protocol import BaseModel
+from . import thresholds as th
 from .newton import Descents
-from .status import Status
+from .status import Status, preference
 
 Ends = TypeVar("Ends", bound=Descents)
 
@@ -32,7 +33,7 @@ def central(model: BaseModel, z: Array, y: Array) -> Array:
     below, above = rows.tails(y)
     if model.discrete:
         above = above + np.exp(rows.log_density(y))
-    return (below >= 0.0005) & (above >= 0.0005)
+    return (below >= th.TAIL) & (above >= th.TAIL)
 
 
 def _count_central(z: Array, tau: float, part: BaseModel, y: Array) -> Array:
@@ -45,17 +46,19 @@ def _count_exact(z: Array, tau: float, part: BaseModel, y: Array) -> Array:
 
 def negligible_variance(objective: Objective, status: Array) -> Array:
     """The variance below which a row no longer restrains the fit."""
-    stopped_short = (status != Status.MINIMUM) * 1e-10 ** (1 / (1 + objective.tau))
-    return np.maximum(0.01 / objective.nobs, stopped_short)
+    stopped_short = (status != Status.MINIMUM) * th.DRIFT_VARIANCE ** (
+        1 / (1 + objective.tau)
+    )
+    return np.maximum(th.NEGLIGIBLE_ROWS / objective.nobs, stopped_short)
 
 
 def repeats(ends: Descents) -> Array:
     """Mark ends that an earlier one of the same search has already reached."""
     value = ends.value[..., None]
     z = np.nan_to_num(ends.z)
-    same = abs(value - value.transpose(0, 2, 1)) <= 1e-9 * abs(value)
+    same = abs(value - value.transpose(0, 2, 1)) <= th.SAME_VALUE * abs(value)
     apart = abs(z[:, :, None] - z[:, None]).max(axis=3)
-    same &= apart <= 1e-3 * abs(z).max(axis=2, keepdims=True) + 1e-9
+    same &= apart <= th.SAME_POINT * abs(z).max(axis=2, keepdims=True) + th.SAME_ZERO
     return np.tril(same, -1).sum(axis=2) > 0
 
 
@@ -85,11 +88,12 @@ def _verdict(objective: Objective, z: Array, owner: Array, status: Array) -> Arr
 
 def judge(objective: Objective, ends: Descents, known: Array | None = None) -> Minima:
     """Classify and rank the ends, (D, S). Ends whose shares are `known` are only ranked."""
-    tau, order = objective.tau, np.lexsort((ends.value, ends.status))
-    order = order[:, : max(1, (ends.status != Status.INVALID).sum(axis=1).max())]
+    order = np.lexsort((ends.value, preference(ends.status)))
+    kept = ~np.isin(ends.status, Status.DISCARDED)
+    order = order[:, : max(1, kept.sum(axis=1).max())]
     ends = pick(ends, order)
-    status = np.where(repeats(ends), Status.INVALID, ends.status)
-    live, share = status != Status.INVALID, np.zeros(status.shape)
+    status = np.where(repeats(ends), Status.PRUNED, ends.status)
+    live, share = ~np.isin(status, Status.DISCARDED), np.zeros(status.shape)
     if known is not None:
         share = np.take_along_axis(known, order, axis=1)
     elif live.any():
@@ -97,18 +101,16 @@ def judge(objective: Objective, ends: Descents, known: Array | None = None) -> M
         status[live] = _verdict(objective, z, owner, status[live])
         share[live] = objective.add_up(_count_central, z, owner) / objective.counted
 
-    enough = (share * objective.counted > objective.majority - 0.5) | (tau == 0)
-    admissible = enough & ((status == Status.MINIMUM) | (status == Status.LIMIT))
-    admissible |= status == Status.EXACT
-    rank = np.where(
-        admissible, -1, np.where(enough & (status < Status.COLLAPSED), 0, 1 + status)
-    )
-    for end in zip(
-        *np.nonzero(admissible & (admissible.sum(1, keepdims=True) > 1)), strict=True
-    ):
-        rank[end] -= not _outside_theory(objective, ends.z[end])
-    rank[status == Status.EXACT] = -3
-    value = np.where(status == Status.EXACT, -np.inf, ends.value)
-    order = np.lexsort((value, rank))
+    enough = (share * objective.counted > objective.majority - 0.5) | (objective.tau == 0)
+    exact = status == Status.EXACT
+    admissible = exact | (enough & np.isin(status, Status.CONVERGED))
+    within_theory = admissible.copy()
+    for d, s in np.argwhere(admissible & (admissible.sum(axis=1, keepdims=True) > 1)):
+        within_theory[d, s] = not _outside_theory(objective, ends.z[d, s])
+    describes_majority = enough & ~np.isin(status, Status.UNUSABLE)
+    failure = np.where(admissible | describes_majority, -1, preference(status))
+    value = np.where(exact, -np.inf, ends.value)
+    # The last key decides first, and False comes before True.
+    order = np.lexsort((value, failure, ~admissible, ~(within_theory | exact)))
     ranked = Minima(ends.z, value, ends.typical, ends.curvature, status, share, admissible)
     return pick(ranked, order)

@@ -1,7 +1,17 @@
 # Generated from nbs/internals/solver/newton.ipynb. Edit the notebook.
 """Newton's method, safeguarded for an objective that is not convex."""
 
-__all__ = ["Referee", "Restriction", "Proposal", "Descents", "descend"]
+__all__ = [
+    "Restriction",
+    "Batch",
+    "State",
+    "Descents",
+    "Step",
+    "propose",
+    "try_step",
+    "stopping_rule",
+    "descend",
+]
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,18 +21,19 @@ import numpy as np
 
 from ..base.checks import Array
 from ..core.objective import Objective, Sums
+from . import thresholds as th
 from .status import Status
 
 
-def _whitener(metric: Array) -> Array:
+def _preconditioner(metric: Array) -> Array:
     """W with W' metric W = I, for a batch of positive semidefinite matrices."""
-    scale = 1 / np.sqrt(np.maximum(metric.diagonal(axis1=1, axis2=2), 1e-300))
+    scale = 1 / np.sqrt(np.maximum(metric.diagonal(axis1=1, axis2=2), th.TINY))
     unit, eye = metric * scale[:, None] * scale[:, :, None], np.eye(metric.shape[1])
     try:
-        lower = np.linalg.cholesky(unit + 1e-14 * len(eye) * eye)
+        lower = np.linalg.cholesky(unit + th.RIDGE * len(eye) * eye)
     except np.linalg.LinAlgError:
         values, vectors = np.linalg.eigh(np.clip(np.nan_to_num(unit), -1, 1))
-        return scale[:, :, None] * vectors / np.sqrt(np.maximum(values, 1e-14))[:, None]
+        return scale[:, :, None] * vectors / np.sqrt(np.maximum(values, th.RIDGE))[:, None]
     return scale[:, :, None] * np.linalg.inv(lower).transpose(0, 2, 1)
 
 
@@ -37,35 +48,35 @@ class Restriction(Protocol):
 
 
 def _normals(restriction: Restriction, z: Array, W: Array) -> tuple[Array, Array, Array]:
-    """h, its derivative along the whitened axes, and that matrix's pseudo-inverse."""
+    """h, its derivative along the axes W, and that matrix's pseudo-inverse."""
     h, slope = restriction(z)
     normals = np.nan_to_num(slope @ W, posinf=0, neginf=0)
-    size = np.linalg.norm(normals, axis=2)[..., None] + 1e-300
+    size = np.linalg.norm(normals, axis=2)[..., None] + th.TINY
     return h, normals, np.linalg.pinv(normals / size) / size.transpose(0, 2, 1)
 
 
 def _project(restriction: Restriction, z: Array, W: Array, positive: Array) -> Array:
     """The point on the surface next to z; NaN if none is found."""
-    for _ in range(50):
+    for _ in range(th.PROJECTION_STEPS):
         h, normals, inverse = _normals(restriction, z, W)
         move = _apply(inverse, h)
-        z = z - _tame(_apply(W, move), positive)
+        z = z - _shortened(_apply(W, move), positive)
         length = np.linalg.norm(move, axis=1)
-        if not (length > 1e-9).any():
+        if not (length > th.PROJECTED).any():
             break
-    unmet = abs(_apply(normals, move) - h) / (np.linalg.norm(normals, axis=2) + 1e-300)
-    reached = (length < 1e-3) & (unmet < 1e-3).all(axis=1)
+    unmet = abs(_apply(normals, move) - h) / (np.linalg.norm(normals, axis=2) + th.TINY)
+    reached = (length < th.ON_SURFACE) & (unmet < th.ON_SURFACE).all(axis=1)
     return np.where(reached[:, None], z, np.nan)
 
 
 def _tangent(
     restriction: Restriction, z: Array, W: Array, gradient: Array, hessian: Array
 ) -> tuple[Array, Array]:
-    """The gradient and Hessian within the surface, along the whitened axes."""
+    """The gradient and Hessian within the surface, along the axes W."""
     _, normals, inverse = _normals(restriction, z, W)
-    multipliers = gradient[:, None] @ inverse
+    multipliers, h = gradient[:, None] @ inverse, th.DIFFERENCE_STEP
     bend = [
-        multipliers @ (restriction(z + 1e-4 * axis)[1] @ W - normals) / 1e-4
+        multipliers @ (restriction(z + h * axis)[1] @ W - normals) / h
         for axis in W.transpose(2, 0, 1)
     ]
     hessian = hessian - np.nan_to_num(np.concatenate(bend, axis=1))
@@ -74,49 +85,37 @@ def _tangent(
     return _apply(along, gradient), along @ hessian @ along + across
 
 
-def _tame(step: Array, positive: Array) -> Array:
-    """Shorten a step that would change a positive parameter more than twentyfold."""
-    largest = abs(step[:, positive]).max(axis=1, initial=3, keepdims=True)
-    return step * (3 / largest)
+class Batch:
+    """A dataclass whose fields share their leading axes."""
+
+    def arrays(self) -> list[Any]:
+        return list(vars(self).values())
+
+    def __getitem__(self, index: Any) -> Self:
+        return type(self)(*(array[index] for array in self.arrays()))
+
+    def __setitem__(self, index: Any, other: Self) -> None:
+        for mine, theirs in zip(self.arrays(), other.arrays(), strict=True):
+            mine[index] = theirs
 
 
 @dataclass
-class Proposal:
-    step: Array
-    length: Array  # of its longest component
-    decrement: Array
-    curvature: Array  # the least eigenvalue
-    metric: Array
-    whitener: Array
+class State(Batch):
+    """The descents that are still running."""
 
-    def __post_init__(self) -> None:
-        self.convex = self.curvature > 1e-11
-
-
-def _propose(
-    here: Sums, z: Array, radius: Array, restriction: Restriction | None
-) -> Proposal:
-    mass = here.mass[:, None]
-    metric = here.psi / mass[..., None]
-    W = _whitener(metric)
-    gradient = ((here.gradient / mass)[:, None] @ W)[:, 0]
-    hessian = W.transpose(0, 2, 1) @ (here.hessian / mass[..., None]) @ W
-    if restriction is not None:
-        gradient, hessian = _tangent(restriction, z, W, gradient, hessian)
-    hessian[~np.isfinite(hessian)] = 0
-    values, vectors = np.linalg.eigh(hessian)
-    slope = (gradient[:, None] @ vectors)[:, 0]
-    size = abs(slope) / np.maximum(abs(values), 1e-13)
-    decrement = (size * abs(slope)).sum(axis=1)
-    size = np.minimum(np.maximum(size, 0.3 * (values < -1e-6)), radius[:, None])
-    step = _apply(W, _apply(vectors, np.copysign(size, -slope)))
-    decrement += 1e-3 * (values[:, 0] < -1e-6)  # there is always more to gain on a ridge
-    return Proposal(step, size.max(axis=1), decrement, values[:, 0], metric, W)
+    index: Array  # of each among the starts
+    z: Array
+    here: Sums
+    first_mass: Array
+    radius: Array  # of the trust region
+    last_step: Array  # 0 after a failed step
+    last_decrement: Array  # infinite after a failed step
+    repeats: Array  # how many steps in a row have been like the one before
 
 
 @dataclass
-class Descents:
-    """Where each descent ended; all arrays share their leading axes."""
+class Descents(Batch):
+    """Where each descent ended."""
 
     z: Array
     value: Array
@@ -124,45 +123,127 @@ class Descents:
     curvature: Array  # the least curvature of H, as a share of what Psi expects
     status: Array
 
-    def __getitem__(self, index: Any) -> Self:
-        return type(self)(*(array[index] for array in vars(self).values()))
+
+@dataclass
+class Step(Batch):
+    move: Array
+    target: Array  # where the move leads, back on the surface if there is one
+    length: Array  # of its longest component
+    decrement: Array
+    curvature: Array  # the least eigenvalue
+    convex: Array
+    near: Array  # whether a minimum is so close that rounding error may hide the gain
+    metric: Array
 
 
-def _creeping(step: Array, last: Array, metric: Array) -> Array:
-    both = np.stack([step, last], axis=1)
-    products = both @ metric @ both.transpose(0, 2, 1)
+def _shortened(move: Array, positive: Array) -> Array:
+    """Shorten a move that would change a positive parameter too much."""
+    largest = abs(move[:, positive]).max(axis=1, initial=th.MAX_LOG_STEP, keepdims=True)
+    return move * (th.MAX_LOG_STEP / largest)
+
+
+def propose(objective: Objective, state: State, restriction: Restriction | None) -> Step:
+    here, positive = state.here, objective.model.chart.positive
+    mass = here.mass[:, None]
+    metric = here.psi / mass[..., None]
+    W = _preconditioner(metric)
+    gradient = ((here.gradient / mass)[:, None] @ W)[:, 0]
+    hessian = W.transpose(0, 2, 1) @ (here.hessian / mass[..., None]) @ W
+    if restriction is not None:
+        gradient, hessian = _tangent(restriction, state.z, W, gradient, hessian)
+    hessian[~np.isfinite(hessian)] = 0
+
+    values, vectors = np.linalg.eigh(hessian)
+    slope = (gradient[:, None] @ vectors)[:, 0]
+    size = abs(slope) / np.maximum(abs(values), th.LEAST_CURVATURE)
+    decrement = (size * abs(slope)).sum(axis=1)
+    size = np.maximum(size, th.SADDLE_STEP * (values < th.CONCAVE))
+    size = np.minimum(size, state.radius[:, None])
+    move = _shortened(_apply(W, _apply(vectors, np.copysign(size, -slope))), positive)
+    target = state.z + move
+    if restriction is not None:
+        target = _project(restriction, target, W, positive)
+
+    length, convex = size.max(axis=1), values[:, 0] > th.CONVEX
+    near = convex & (objective.counted * np.maximum(decrement, length**2) < th.NEAR)
+    return Step(move, target, length, decrement, values[:, 0], convex, near, metric)
+
+
+def try_step(objective: Objective, state: State, step: Step, owner: Array) -> None:
+    here, there = state.here, objective.sums(step.target, owner[state.index])
+    margin = np.where(step.near, th.NEAR / objective.counted, th.VALUE_ROUNDING)
+    better = (there.value <= here.value + margin * here.mass) & (there.mass > 0)
+    state.z[better], here.packed[better] = step.target[better], there.packed[better]
+    grown = np.maximum(state.radius, th.GROWTH * step.length)
+    state.radius = np.where(better, grown, th.SHRINKAGE * step.length)
+    state.last_step = step.move * better[:, None]
+    state.last_decrement = np.where(better, step.decrement, np.inf)
+
+
+def _repeats_last(state: State, step: Step) -> Array:
+    both = np.stack([step.move, state.last_step], axis=1)
+    products = both @ step.metric @ both.transpose(0, 2, 1)
     square, cross, _, before = products.reshape(-1, 4).T
-    return (square > 0.1 * before) & (cross > 0.8 * np.sqrt(square * before))
+    aligned = cross > th.DRIFT_COSINE * np.sqrt(square * before)
+    return aligned & (square > th.DRIFT_LENGTH * before)
 
 
-def _arrived(decrement: Array, previous: Array, n: float) -> Array:
-    """Whether one more step is enough; `previous` is infinite after a discarded step."""
-    foretold = (decrement < 1e-7) & (decrement**3 < min(1e-16, 1e-20 * n) * previous**2)
-    return (decrement < min(1e-11, 1e-7 / n)) | foretold & (previous < 0.01)
-
-
-def _collapsing(objective: Objective, here: Sums, first_mass: Array) -> Array:
+def _collapsing(objective: Objective, state: State) -> Array:
     """Whether the peak of the density has risen while rows fell away from it."""
     if objective.tau == 0:
-        return here.value < -200
-    rise = np.log(here.mass / first_mass) / objective.tau
-    share = here.typical * (objective.nobs / objective.majority)
-    return rise > np.where(share < 0.75, 0.7, np.where(share < 0.999, 7, 45))
+        return state.here.value < th.SPIKE_VALUE
+    rise = np.log(state.here.mass / state.first_mass) / objective.tau
+    share = state.here.typical * (objective.nobs / objective.majority)
+    limit = np.where(share < th.MINORITY, th.RISE_WITH_MINORITY, th.RISE_WITH_MAJORITY)
+    return rise > np.where(share < th.FEW_ROWS, th.RISE_WITH_FEW, limit)
 
 
-Referee = Callable[[Array, Sums, Array, Proposal], Array]  # of live, here, trial, proposal
+def stopping_rule(objective: Objective, state: State, step: Step, first: bool) -> Array:
+    """The status of each descent; where several apply, the last one set stands."""
+    n, decrement, last = objective.counted, step.decrement, state.last_decrement
+    small = decrement < min(th.DECREMENT, th.SQUARED_ERRORS / n)
+    flat = ~step.convex & (step.curvature >= th.CONCAVE)
+    stalled = (small & flat) | (state.radius < th.LEAST_RADIUS)
+    status = np.where(stalled, Status.STALLED, Status.RUNNING)
+
+    level = decrement < max(th.DRIFT_DECREMENT, th.DRIFT_SQUARED_ERRORS / n)
+    status[level & (state.repeats >= th.DRIFT_STEPS)] = Status.DRIFT
+    if not objective.model.discrete:
+        status[_collapsing(objective, state)] = Status.COLLAPSED
+
+    negligible = min(th.NEXT_DECREMENT, th.NEXT_PER_ROW * n)
+    next_small = (decrement < th.QUADRATIC) & (decrement**3 < negligible * last**2)
+    arrived = (
+        (small | (next_small & np.isfinite(last))) & (state.repeats == 0) & (not first)
+    )
+    arrived |= step.near & (decrement >= last) & (n * last < th.NEAR)  # rounding error
+    status[arrived & step.convex & np.isfinite(step.target).all(axis=1)] = Status.MINIMUM
+    return status
 
 
 def _begin(
     objective: Objective, z: Array, owner: Array, restriction: Restriction | None
-) -> tuple[Array, Sums]:
-    here = objective.sums(z, owner)
-    if restriction is None:
-        return z.copy(), here
-    usable = np.isfinite(here.value)[:, None, None]
-    metric = np.where(usable, here.psi / here.mass[:, None, None], np.eye(z.shape[1]))
-    z = _project(restriction, z, _whitener(metric), objective.model.chart.positive)
-    return z, objective.sums(z, owner)
+) -> State:
+    here, ones = objective.sums(z, owner), np.ones(len(z))
+    if restriction is not None:
+        usable = np.isfinite(here.value)[:, None, None]
+        metric = np.where(usable, here.psi / here.mass[:, None, None], np.eye(z.shape[1]))
+        z = _project(
+            restriction, z, _preconditioner(metric), objective.model.chart.positive
+        )
+        here = objective.sums(z, owner)
+    # At tau = 0 no row can lose its weight, so a long step is safe to try.
+    radius = ones * (th.FIRST_RADIUS if objective.tau else np.inf)
+    history = np.zeros_like(z), np.inf * ones, 0 * ones
+    return State(np.arange(len(z)), z.copy(), here, here.mass.copy(), radius, *history)
+
+
+def _ends(objective: Objective, state: State, step: Step, status: Array) -> Descents:
+    """A descent at a minimum takes its last step, and the fall that Newton predicts."""
+    here, arrived = state.here, status == Status.MINIMUM
+    fall = arrived * step.decrement * here.mass * (1 + objective.tau) / 2
+    z = np.where(arrived[:, None], step.target, state.z)
+    return Descents(z, here.value - fall, here.typical, step.curvature, status)
 
 
 def descend(
@@ -171,62 +252,28 @@ def descend(
     owner: Array,
     max_iter: int,
     restriction: Restriction | None = None,
-    referee: Referee | None = None,
+    prune: Callable[[State, Step], Array] | None = None,
 ) -> Descents:
     """Descend from each row of `start`, (B, p), on the responses that `owner` names."""
-    model, n, p = objective.model, objective.counted, start.shape[1]
-    z, here = _begin(objective, start, owner, restriction)
-    live = np.flatnonzero(np.isfinite(here.value) & (here.mass > 0))
-    status = np.full(len(z), Status.INVALID)
-    end = Descents(z, here.value.copy(), here.typical.copy(), np.ones(len(z)), status)
+    state = _begin(objective, start, owner, restriction)
+    here, status = state.here, np.full(len(start), Status.INVALID)
+    ends = Descents(state.z, here.value, here.typical, np.ones(len(start)), status)
+    state, iteration = state[np.isfinite(here.value) & (here.mass > 0)], 0
+    while len(state.index):
+        step = propose(objective, state, restriction)
+        state.repeats = (state.repeats + 1) * _repeats_last(state, step)
+        status = stopping_rule(objective, state, step, first=iteration == 0)
+        if prune is not None:
+            status[prune(state, step)] = Status.PRUNED
+        if iteration == max_iter:
+            status[status == Status.RUNNING] = Status.CAPPED
 
-    z, here, first_mass = z[live], Sums(here.packed[live], p), here.mass[live]
-    radius = np.full(len(live), 1.0 if objective.tau else 1e100)
-    last, previous, run = np.zeros_like(z), np.full(len(live), np.inf), np.zeros(len(live))
-    for iteration in range((max_iter + 1) * bool(len(live))):
-        new = _propose(here, z, radius, restriction)
-        step, decrement = _tame(new.step, model.chart.positive), new.decrement
-        trial, length = z + step, new.length
-        if restriction is not None:
-            trial = _project(restriction, trial, new.whitener, model.chart.positive)
-
-        run = (run + 1) * _creeping(step, last, new.metric)
-        near = new.convex & (n * np.maximum(decrement, length**2) < 1e-3)
-        arrived = _arrived(decrement, previous, n) & (run == 0) & (iteration > 0)
-        arrived |= near & (decrement >= previous) & (n * previous < 1e-3)  # rounding error
-        arrived &= new.convex & np.isfinite(trial).all(axis=1)
-        flat = ~new.convex & (decrement < min(1e-11, 1e-7 / n))
-        status = np.where((radius < 1e-9) | flat, Status.STALLED, Status.CAPPED)
-        status[(run >= 5) & (decrement < max(1e-13, 1e-9 / n))] = Status.DRIFT
-        if not model.discrete:
-            status[_collapsing(objective, here, first_mass)] = Status.COLLAPSED
-        status[arrived] = Status.MINIMUM
-        if referee is not None:
-            status[referee(live, here, trial, new)] = Status.INVALID
-
-        going = (status == Status.CAPPED) & (iteration < max_iter)
-        if not going.all():
-            gain = arrived * decrement * here.mass * (1 + objective.tau) / 2
-            end.z[live] = np.where(arrived[:, None], trial, z)
-            end.value[live], end.typical[live] = here.value - gain, here.typical
-            end.curvature[live], end.status[live] = new.curvature, status
-            if not going.any():
+        running = status == Status.RUNNING
+        if not running.all():
+            ends[state.index] = _ends(objective, state, step, status)
+            if not running.any():
                 break
-            live, z, trial, step = live[going], z[going], trial[going], step[going]
-            radius, length, near, run = (
-                radius[going],
-                length[going],
-                near[going],
-                run[going],
-            )
-            first_mass, decrement = first_mass[going], decrement[going]
-            here = Sums(here.packed[going], p)
-
-        there = objective.sums(trial, owner[live])
-        # Close to a minimum the change in H is below its rounding error: trust the step.
-        margin = np.where(near, 1e-3 / n, 1e-14) * here.mass
-        better = (there.value <= here.value + margin) & (there.mass > 0)
-        z[better], here.packed[better] = trial[better], there.packed[better]
-        radius = np.where(better, np.maximum(radius, 2.5 * length), length / 4)
-        last, previous = step * better[:, None], np.where(better, decrement, np.inf)
-    return end
+            state, step = state[running], step[running]
+        try_step(objective, state, step, owner)
+        iteration += 1
+    return ends

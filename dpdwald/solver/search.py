@@ -11,6 +11,7 @@ from ..base.blocks import one_blas_thread, parallel_map, split
 from ..base.checks import Array
 from ..core.objective import Objective
 from ..core.protocol import BaseModel
+from . import thresholds as th
 from .minima import Minima, judge
 from .multistart import Search
 from .status import Status
@@ -27,29 +28,30 @@ def _in_standard_order(model: BaseModel, y: Array) -> tuple[BaseModel, Array]:
     return model.take(order), y
 
 
-def _sample_size(model: BaseModel) -> int:
-    return 1500 + 25 * len(model.names)
+def _sample_size(search: Search, model: BaseModel) -> int:
+    return int((th.SAMPLE_ROWS + th.ROWS_PER_PARAMETER * len(model.names)) * search.effort)
 
 
 def _needs_sample(search: Search, model: BaseModel) -> bool:
-    return model.nrows > 2 * _sample_size(model) * search.effort
+    return model.nrows > th.WORTH_SAMPLING * _sample_size(search, model)
 
 
 def _contenders(sample: Objective, found: Minima) -> Array:
-    """The ends whose H on the sample is within four standard errors of the best."""
-    usable = np.flatnonzero(found.status[0] < Status.COLLAPSED)
+    """The ends whose H on the sample is within a few standard errors of the best."""
+    usable = np.flatnonzero(~np.isin(found.status[0], Status.UNUSABLE))
     if len(usable) < 2 or not np.isfinite(found.value[0, 0]):
         return np.zeros(1, int)
     terms = sample.terms(found.z[0, usable])
     error = np.sqrt(np.square(terms - terms[0]).sum(axis=1)) / sample.nobs
-    close = found.value[0, usable] - found.value[0, 0] <= 4 * error
-    plausible = found.share[0, usable] >= min(0.45, found.share[0, 0])
-    return usable[close & plausible][:4]
+    close = found.value[0, usable] - found.value[0, 0] <= th.CONTENDER_ERRORS * error
+    plausible = found.share[0, usable] >= min(th.PLAUSIBLE_SHARE, found.share[0, 0])
+    return usable[close & plausible][: th.CONTENDERS]
 
 
 def _search_sample(search: Search, model: BaseModel, y: Array) -> Minima:
-    size, larger = int(_sample_size(model) * search.effort), min(model.nrows // 8, 250_000)
-    staged = larger > 3 * size and not model.lazy
+    size = _sample_size(search, model)
+    larger = min(model.nrows // th.STAGE_DIVISOR, th.STAGE_ROWS)
+    staged = larger > th.WORTH_STAGING * size and not model.lazy
     stage = model.thin(y, larger) if staged else (model, y)
     part, sample = _in_standard_order(*stage[0].thin(stage[1], size))
     found, rough = search.explore(part, sample), Objective(part, sample, search.tau)
@@ -62,17 +64,19 @@ def _search_sample(search: Search, model: BaseModel, y: Array) -> Minima:
     if found.status[0, 0] == Status.HELD:
         return judge(objective, search.hold(objective, z[:, :1]))
     if found.status.tolist() == [[Status.MINIMUM]]:
-        objective.ruler = rough.sums(z[0], np.zeros(1, int)).psi
+        objective.fixed_psi = rough.sums(z[0], np.zeros(1, int)).psi
     if staged:
         middle = Objective(*stage, search.tau)
-        middle.ruler = objective.ruler
+        middle.fixed_psi = objective.fixed_psi
         ends = search.advance(middle, z)
         z = np.where((ends.status == Status.MINIMUM)[..., None], ends.z, z)
     ends = search.advance(objective, z)
     # A plain minimum with a share far above a half need not be examined on every row.
-    settled = (found.share > 0.65) & (abs(ends.typical - found.typical) < 0.05)
-    settled &= (found.status == Status.MINIMUM) & (ends.status == Status.MINIMUM)
-    return judge(objective, ends, found.share if settled.all() else None)
+    safe = (found.share > th.SAFE_SHARE) & (
+        abs(ends.typical - found.typical) < th.SAFE_CHANGE
+    )
+    safe &= (found.status == Status.MINIMUM) & (ends.status == Status.MINIMUM)
+    return judge(objective, ends, found.share if safe.all() else None)
 
 
 def find_minima(
@@ -84,8 +88,8 @@ def find_minima(
             objective = Objective(model, y, search.tau)
             return judge(objective, search.advance(objective, start[None, None]))
         if _needs_sample(search, model) or model.lazy:
-            # Threads only slow down the narrow products of a search.
-            with one_blas_thread() if len(model.names) < 50 else nullcontext():
+            narrow = len(model.names) < th.THREADED_PARAMETERS
+            with one_blas_thread() if narrow else nullcontext():
                 return _search_sample(search, model, y)
         return search.explore(*_in_standard_order(model, y))
 
@@ -104,13 +108,8 @@ def find_best(
             return find_minima(search, model, y[draws])[:, 0]
         return search.explore(*_in_standard_order(model, y[draws]))[:, 0]
 
-    together = not _needs_sample(search, model)
-    size = (
-        int(2**14 / (model.nrows + len(model.names) ** 2) / search.effort)
-        if together
-        else 1
-    )
-    parts = parallel_map(solve, split(len(y), size))
+    size = int(th.BATCH_CELLS / (model.nrows + len(model.names) ** 2) / search.effort)
+    parts = parallel_map(solve, split(len(y), 1 if _needs_sample(search, model) else size))
     return Minima(
-        *(np.concatenate([vars(p)[name] for p in parts]) for name in vars(parts[0]))
+        *map(np.concatenate, zip(*(part.arrays() for part in parts), strict=True))
     )

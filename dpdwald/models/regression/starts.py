@@ -2,6 +2,29 @@
 """Cheap guesses at a regression, some of which no outlier has touched."""
 
 __all__ = [
+    "RIDGE",
+    "TINY",
+    "MAX_PRECISION",
+    "LEVERAGE_OFFSET",
+    "LAD_STEPS",
+    "CONCENTRATION_STEPS",
+    "LAD_FLOOR",
+    "LEAST_TAU",
+    "BASE_DRAWS",
+    "DRAWS_PER_COLUMN",
+    "MIN_DRAWS",
+    "MAX_DRAWS",
+    "WORK",
+    "ROW_WORK",
+    "KEEP_ONE_IN",
+    "SELDOM_TWICE",
+    "LEAST_WEIGHT",
+    "HIGH_LEVERAGE",
+    "MAX_LEVERAGE",
+    "REJECTED",
+    "BASE_MOVES",
+    "MOVES_PER_COLUMN",
+    "MAX_MOVES",
     "Linearised",
     "least_squares",
     "constant",
@@ -20,9 +43,27 @@ from scipy import special
 from ...base.checks import Array
 from .design import Design
 
+RIDGE = 1e-13  # of the trace: just above the rounding error of a Gram matrix
+TINY = 1e-140  # stands in for a residual of 0, and can still be squared
+MAX_PRECISION = 20  # times the upper tercile: a wild response must not vouch for itself
+LEVERAGE_OFFSET = 0.3  # keeps central rows from taking all the weight; leverage averages 1
+LAD_STEPS, CONCENTRATION_STEPS = 5, 2  # a start needs only to reach the right basin
+LAD_FLOOR = 0.2  # of the median residual, so that no row gets an infinite weight
+LEAST_TAU = 0.4  # a smaller tau would let the outliers back into a clean start
+BASE_DRAWS, DRAWS_PER_COLUMN = 40, 20  # clean subsets get rarer with each column
+MIN_DRAWS, MAX_DRAWS = 4, 300
+WORK, ROW_WORK = 2e9, 50  # operations allowed, and those a row costs besides its columns
+KEEP_ONE_IN = 4  # a clean draw is noisy, but seldom ranks lower than this
+SELDOM_TWICE = 10  # with this times k^2 rows, at most one subset in 20 repeats a row
+LEAST_WEIGHT = 1e-6  # keeps a level whose rows are all rejected in the Gram matrix
+HIGH_LEVERAGE = 0.2  # the fit there rests on fewer than five rows
+MAX_LEVERAGE = 0.99  # releasing a level's only row would be an infinite move
+REJECTED = 0.4  # a row with less weight is adopted, and one with more is released
+BASE_MOVES, MOVES_PER_COLUMN, MAX_MOVES = 8, 2, 60  # one each way for every level
+
 
 def _solve(gram: Array, right: Array) -> Array:
-    ridge = 1e-13 * np.trace(gram, axis1=-2, axis2=-1)[..., None, None] + 1e-300
+    ridge = RIDGE * np.trace(gram, axis1=-2, axis2=-1)[..., None, None] + TINY**2
     return np.linalg.solve(gram + ridge * np.eye(gram.shape[-1]), right)
 
 
@@ -39,9 +80,8 @@ class Linearised:
     ) -> None:
         self.design, self.Z, self.target = design, design.Z, target[:, None]
         self.full_precision = precision[:, None]
-        # A wild response must not vouch for its own precision.
-        cap = 20 * np.sort(precision, axis=-1)[:, None, 2 * precision.shape[1] // 3, None]
-        self.precision = np.minimum(self.full_precision, cap)
+        tercile = np.sort(precision, axis=-1)[:, None, 2 * precision.shape[1] // 3, None]
+        self.precision = np.minimum(self.full_precision, MAX_PRECISION * tercile)
         self.weights = None if weights is None or np.ptp(weights) == 0 else weights
         self.prior = np.ones(target.shape[1]) if weights is None else weights
 
@@ -68,8 +108,8 @@ class Linearised:
         """The variance of a normal whose best-fitted majority has these squares."""
         n = max(self.prior.sum(), len(self.prior))
         share = ((n + len(self.Z) + 1) // 2 - 0.5) / n
-        normal = special.ndtri((1 + min(share, 0.95)) / 2) ** 2
-        return self.quantile(squares, share) / normal + 1e-280
+        normal = special.ndtri((1 + share) / 2) ** 2
+        return self.quantile(squares, share) / normal + TINY**2
 
 
 def least_squares(problem: Linearised) -> Array:
@@ -79,22 +119,18 @@ def least_squares(problem: Linearised) -> Array:
 
 def constant(problem: Linearised, level: Array) -> Array:
     """The projection of one level for each response vector."""
-    return (
-        level
-        * problem.Z.mean(axis=1)
-        @ np.linalg.inv(problem.Z @ problem.Z.T)
-        * len(problem.prior)
-    )
+    Z = problem.Z
+    return level * Z.mean(axis=1) @ np.linalg.inv(Z @ Z.T) * len(problem.prior)
 
 
 def least_deviations(problem: Linearised, guess: Array) -> Array:
     leverage = np.square(problem.Z).mean(axis=0)
-    trust = np.stack([np.ones_like(leverage), 1 / (0.3 + leverage) ** 2])
+    trust = np.stack([np.ones_like(leverage), 1 / (LEVERAGE_OFFSET + leverage) ** 2])
     root = np.sqrt(problem.precision) * trust
-    for _ in range(5):
+    for _ in range(LAD_STEPS):
         residuals = problem.residuals(guess)
         size = abs(residuals)
-        floor = 0.2 * problem.quantile(size, 0.5) + 1e-140
+        floor = LAD_FLOOR * problem.quantile(size, 0.5) + TINY
         guess = problem.correct(guess, residuals, root * floor / np.maximum(size, floor))
     return guess
 
@@ -103,7 +139,7 @@ def elemental(problem: Linearised, base: Array, count: int) -> Array:
     """Move `base`, (D, 1, k), to pass through each of `count` random sets of k rows."""
     k, n = problem.Z.shape
     rng, passed = np.random.default_rng(0), problem.prior.cumsum()
-    if n > 10 * k * k:  # a row is seldom drawn twice, and that only wastes a draw
+    if n > SELDOM_TWICE * k * k:  # a row drawn twice only wastes a draw
         rows = np.searchsorted(passed, passed[-1] * rng.random((count, k)))
     else:
         keys = rng.standard_exponential((count, n)) / problem.prior
@@ -119,8 +155,8 @@ def most_promising(problem: Linearised, guesses: Array, keep: int) -> Array:
     return np.take_along_axis(guesses, np.argsort(spread, axis=1)[:, :keep], axis=1)
 
 
-def concentrate(problem: Linearised, guess: Array, tau: float, steps: int) -> Array:
-    for _ in range(steps):
+def concentrate(problem: Linearised, guess: Array, tau: float) -> Array:
+    for _ in range(CONCENTRATION_STEPS):
         residuals = problem.residuals(guess)
         squares = problem.precision * residuals**2
         weights = np.exp(squares * (-tau / 2 / problem.spread(squares)))
@@ -134,35 +170,37 @@ def guesses(problem: Linearised, level: Array, tau: float, effort: float) -> Arr
     if tau == 0:
         return np.concatenate([first, flat], axis=1)
     k, n = problem.Z.shape
-    count = int(effort * np.clip(2e9 / (n * k * (k + 50)) / k, 4, min(40 + 20 * k, 300)))
+    wanted = min(BASE_DRAWS + DRAWS_PER_COLUMN * k, MAX_DRAWS)
+    count = int(effort * np.clip(WORK / (n * k * (k + ROW_WORK)) / k, MIN_DRAWS, wanted))
     median = least_deviations(problem, flat)
-    keep = count // 4 if n < 1000 else max(1, count // 8)  # many rows rank them reliably
+    keep = max(1, count // KEEP_ONE_IN)
     drawn = most_promising(problem, elemental(problem, median[:, :1], count), keep)
-    refined = concentrate(
-        problem, np.concatenate([median, drawn], axis=1), max(tau, 0.4), 2
-    )
+    refined = concentrate(problem, np.hstack([median, drawn]), max(tau, LEAST_TAU))
     return np.concatenate([first, flat, median[:, :1], refined], axis=1)
 
 
 def pliancy(design: Design, weights: Array) -> Array:
-    """Each row's leverage given the weighted rows, (D, n); 0 unless it is above a fifth."""
-    leverage = (_solve(design.gram(weights + 1e-6), design.Z) * design.Z).sum(axis=1)
-    return leverage * (leverage > 0.2)
+    """Each row's leverage given the weighted rows, (D, n); 0 unless it is high."""
+    leverage = (_solve(design.gram(weights + LEAST_WEIGHT), design.Z) * design.Z).sum(
+        axis=1
+    )
+    return leverage * (leverage > HIGH_LEVERAGE)
 
 
 def exchanges(problem: Linearised, guess: Array, robustness: Array, merit: Array) -> Array:
     """Moves from `guess`, (D, 1, k), that adopt or release one row each; NaN if idle."""
     weights = robustness[:, None] * problem.precision * problem.prior
     residuals = problem.residuals(guess)
-    gram = problem.design.gram(weights + 1e-6 * problem.precision)[:, 0]
+    gram = problem.design.gram(weights + LEAST_WEIGHT * problem.precision)[:, 0]
     directions = _solve(gram, problem.Z)
     reach = (directions * problem.Z).sum(axis=1, keepdims=True)
-    leverage = np.minimum(weights * reach, 0.99)
-    rejected = robustness[:, None] < 0.4
+    leverage = np.minimum(weights * reach, MAX_LEVERAGE)
+    rejected = robustness[:, None] < REJECTED
     shift = residuals * np.where(rejected, 1, -leverage / (1 - leverage))
     far = problem.precision * shift**2 > problem.spread(problem.precision * residuals**2)
     merit = merit[:, None] * (far | rejected)
-    count = min(np.count_nonzero(merit, axis=2).max(), 8 + 2 * len(problem.Z), 60)
+    most = min(BASE_MOVES + MOVES_PER_COLUMN * len(problem.Z), MAX_MOVES)
+    count = min(np.count_nonzero(merit, axis=2).max(), most)
     rows = np.argsort(-merit, axis=2, kind="stable")[..., :count]
     moves = directions * np.where(merit > 0, shift / reach, np.nan)
     return guess + np.take_along_axis(moves, rows, axis=2).transpose(0, 2, 1)
