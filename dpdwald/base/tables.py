@@ -96,16 +96,14 @@ def not_numbers(column: pd.Series, name: str, labels: pd.Index) -> str:
     values = column.astype(object)
     unread = pd.to_numeric(values.map(str), errors="coerce").isna().to_numpy()
     row = int(unread.argmax())
-    fault = f"{name} is text, not numbers: row {labels[row]} holds {values.iloc[row]!r}."
     if not unread.any():
         return (
             f"{name} is text, not numbers: row {labels[0]} holds {values.iloc[0]!r}, and "
             "every value is a number stored as text. Convert it with pd.to_numeric."
         )
-    if row == 0 and unread.sum() == 1 < len(unread):
-        fault += " If that is a row of units under the header, read with skiprows=[1]."
     return (
-        f"{fault} Convert it with pd.to_numeric, or read the file with the right decimal=, "
+        f"{name} is text, not numbers: row {labels[row]} holds {values.iloc[row]!r}. "
+        "Convert it with pd.to_numeric, or read the file with the right decimal=, "
         "thousands= and na_values=."
     )
 

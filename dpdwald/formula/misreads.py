@@ -39,7 +39,7 @@ def no_column(name: str, names: Sequence[str], where: str = "data") -> ValueErro
             f"one column is called {max(names, key=lambda n: n.count(sign))[:80]!r}. Read "
             f"it again with sep={sign!r}."
         )
-    close = [n for n in names if n.casefold().startswith(name.casefold())]
+    close = [n for n in names if n.strip().casefold().startswith(name.casefold())]
     close = get_close_matches(name, names, 3) or close
     shown = listing(map(repr, close or names), 12)
     if close:
@@ -115,7 +115,8 @@ def units_row(head: Mapping[str, pd.Series]) -> dict[str, str]:
         if _NUMBER.fullmatch(first):
             return {}
         rest = [text for text in rest if not _GAP.fullmatch(text)]
-        spelt_gap = _GAP.fullmatch(first) and re.search(r"\w", first)
+        # "%" and "-" are units, but "n/a" and a blank are gaps.
+        spelt_gap = _GAP.fullmatch(first) and re.search(r"\w|^\s*$", first)
         if rest and all(map(_NUMBER.fullmatch, rest)) and not spelt_gap:
             units[name] = first
     return units
