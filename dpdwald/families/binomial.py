@@ -12,6 +12,7 @@ from scipy import special, stats
 
 from ..base.checks import Array, refuse_rows
 from .family import Derivatives, Family, Moments, Point
+from .numerics.count_tails import binomial_tails, count_quantile
 from .numerics.lattice import Grid, log_poisson, log_saturated, tilted_sums
 from .poisson import check_counts
 
@@ -102,6 +103,16 @@ class Binomial(Family):
             "n": np.asarray(at.trials, np.int64),
             "p": special.expit(at.nu),
         }
+
+    def tails(self, y: Array, at: Point) -> tuple[Array, Array]:
+        return binomial_tails(self.law(at), y, at.trials, _chances(at.nu)[0])
+
+    def quantile(self, probability: Any, at: Point) -> Array:
+        p, q = _chances(at.nu)
+        mean, spread = at.trials * p, np.sqrt(at.trials * p * q)
+        return count_quantile(
+            lambda y: self.tails(y, at), probability, mean, spread, at.trials
+        )
 
     def variance(self, mu: Array, phi: Any) -> Array:
         return mu * (1 - mu)

@@ -7,15 +7,17 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
 from ..base.checks import Array
-from .family import Derivatives, Moments, Point
+from .family import Derivatives, Family, Moments, Point
+from .numerics.count_tails import count_quantile, count_tails
 from .numerics.lattice import log_saturated
 from .numerics.long_tails import head_sum, tail_sum
 from .numerics.stirling import ratio_and_gap, remainder
 from .numerics.tiles import interpolate
-from .poisson import Poisson
+from .poisson import check_counts, sample_counts
 
 
 def _by_count(function: Callable[[Array, Any], Array], y: Array, k: Any) -> Array:
@@ -103,11 +105,15 @@ def _sums(nu: Array, phi: Array, a: float) -> Array:
     nu = np.clip(nu, -600, np.where(vanishing, 600, np.inf))
     top = np.where(phi > 1e-24, 600, np.log(1e24))
     nu[(nu > top) | (phi > 1e12)] = np.nan
-    return interpolate(_summed, _yardstick, 7, nu, np.log(phi[:, 0]), a)
+    return interpolate(_summed, _yardstick, 7, nu, np.log(phi), a)
 
 
 def _moments(at: Point, a: float) -> Moments:
-    mu, phi = _mean(at), np.reshape(at.phi, (-1, 1))
+    mu, shared = _mean(at), np.shape(at.phi)[-1:] in [(), (1,)]
+    if shared:
+        phi = np.reshape(at.phi, (-1, 1))
+    else:
+        phi = np.broadcast_to(at.phi, mu.shape).reshape(1, -1)
     sums = _sums(np.reshape(at.nu, (len(phi), -1)), phi, a)
     mass, u, v, uu, uv, vv, bend = sums.reshape(7, *mu.shape)
     information = mu / (1 + at.phi * mu)
@@ -120,11 +126,12 @@ def _moments(at: Point, a: float) -> Moments:
     return Moments(mass, [u, v], [[uu, uv], [uv, vv]], slope)
 
 
-class NegativeBinomial(Poisson):
+class NegativeBinomial(Family):
     """Counts with variance mu + phi mu^2."""
 
     name = "negative_binomial"
     has_dispersion = True
+    discrete = True
     limit = "poisson"
 
     def log_density(self, y: Array, at: Point) -> Array:
@@ -141,6 +148,17 @@ class NegativeBinomial(Poisson):
         p = 1 / (1 + np.maximum(at.phi * mu, 1e-12))
         return stats.nbinom, {"n": mu * p / (1 - p), "p": p}
 
+    def tails(self, y: Array, at: Point) -> tuple[Array, Array]:
+        return count_tails(self.law(at), y, _mean(at), at.phi)
+
+    def quantile(self, probability: Any, at: Point) -> Array:
+        mu = _mean(at)
+        spread = np.sqrt(mu) * np.sqrt(1 + at.phi * mu)
+        return count_quantile(lambda y: self.tails(y, at), probability, mu, spread)
+
+    def check(self, y: Array, trials: Any, name: str, labels: pd.Index | None) -> None:
+        check_counts(y, name, labels)
+
     def variance(self, mu: Array, phi: Any) -> Array:
         return mu + phi * mu**2
 
@@ -149,7 +167,7 @@ class NegativeBinomial(Poisson):
 
     def sample(self, at: Point, rng: np.random.Generator) -> Array:
         frailty = np.maximum(rng.gamma(1 / at.phi, at.phi, at.nu.shape), 1e-300)
-        return super().sample(Point(at.nu + np.log(frailty)), rng)
+        return sample_counts(np.exp(at.nu + np.log(frailty)), rng)
 
     def start_dispersion(self, spread: Array, tau: float) -> Array:
         # Tied counts have no spread, and at phi = 0 there is no slope to climb out by.

@@ -1,7 +1,7 @@
 # Generated from nbs/theory/poisson.ipynb. Edit the notebook.
 """Counts whose variance equals their mean."""
 
-__all__ = ["check_counts", "Poisson"]
+__all__ = ["check_counts", "sample_counts", "Poisson"]
 
 from functools import lru_cache
 from typing import Any
@@ -12,6 +12,7 @@ from scipy import special, stats
 
 from ..base.checks import Array, refuse_rows
 from .family import Derivatives, Family, Moments, Point
+from .numerics.count_tails import count_quantile, count_tails
 from .numerics.lattice import Grid, log_poisson, tilted_sums
 
 _COARSE, _GRID = Grid(-25, 23, 1 / 4, degree=9), Grid(-25, 23, 1 / 128, degree=3)
@@ -46,7 +47,12 @@ def _tilted(nu: Array, a: float) -> Moments:
     return Moments(mass, [xi], [[outer]], [[slope]])
 
 
-def check_counts(y: Array, name: str, labels: pd.Index | None, remedy: str) -> None:
+def check_counts(
+    y: Array,
+    name: str,
+    labels: pd.Index | None,
+    remedy: str = "For a rate, give the count and use exposure=.",
+) -> None:
     """Refuse negative or fractional counts."""
     refuse_rows(
         y < 0, y, f"{name} must be counts, never negative", "Correct those rows.", labels
@@ -60,6 +66,15 @@ _LOG_FACTORIAL = special.gammaln(np.arange(1.0, 1025))
 def _log_mean(at: Point) -> Array:
     # A wild covariate must cost its row its weight, not make the whole objective overflow.
     return np.minimum(at.nu, 600)
+
+
+def sample_counts(mu: Array, rng: np.random.Generator) -> Array:
+    """Poisson counts with these means."""
+    largest = 1e12  # beyond it the normal limit is more accurate than NumPy's sampler
+    y = rng.poisson(np.minimum(mu, largest)).astype(float)
+    huge = mu > largest
+    y[huge] = np.round(rng.normal(mu[huge], np.sqrt(mu[huge])))
+    return y
 
 
 class Poisson(Family):
@@ -95,12 +110,14 @@ class Poisson(Family):
         return np.floor(np.exp(_log_mean(at)))
 
     def sample(self, at: Point, rng: np.random.Generator) -> Array:
-        # Beyond this mean the normal limit is more accurate than NumPy's sampler.
-        mu, largest = np.exp(at.nu), 1e12
-        y = rng.poisson(np.minimum(mu, largest)).astype(float)
-        huge = mu > largest
-        y[huge] = np.round(rng.normal(mu[huge], np.sqrt(mu[huge])))
-        return y
+        return sample_counts(np.exp(at.nu), rng)
+
+    def tails(self, y: Array, at: Point) -> tuple[Array, Array]:
+        return count_tails(self.law(at), y, np.exp(at.nu), 0.0)
+
+    def quantile(self, probability: Any, at: Point) -> Array:
+        mu = np.exp(at.nu)
+        return count_quantile(lambda y: self.tails(y, at), probability, mu, np.sqrt(mu))
 
     def check(self, y: Array, trials: Any, name: str, labels: pd.Index | None) -> None:
-        check_counts(y, name, labels, "For a rate, give the count and use exposure=.")
+        check_counts(y, name, labels)

@@ -23,12 +23,22 @@ def _by_series(x: Array, order: int) -> Array:
     return total * (square * r if order == 2 else square if order else r)
 
 
+def _trigamma(x: Array) -> Array:
+    if x.size < 200:  # SciPy's costs far more for each number, but less for each call
+        return special.zeta(2, x)
+    far = x + 10  # the recurrence climbs to where the series is accurate
+    total = _by_series(far, 2) + (1 + 0.5 / far) / far
+    for step in range(9, -1, -1):
+        total += 1 / np.square(x + step)
+    return total
+
+
 def _by_definition(x: Array, order: int) -> Array:
     if order == 0:
         return special.gammaln(x) - (x - 0.5) * np.log(x) + x - np.log(2 * np.pi) / 2
     if order == 1:
         return special.digamma(x) - np.log(x) + 0.5 / x
-    return special.zeta(2, x) - (1 + 0.5 / x) / x
+    return _trigamma(x) - (1 + 0.5 / x) / x
 
 
 def remainder(x: Any, order: int = 0) -> Array:

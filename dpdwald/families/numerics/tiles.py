@@ -34,6 +34,9 @@ def _tile(
     return (in_y @ _TO_POWERS.T).transpose(1, 2, 0).copy()
 
 
+_WORTH_A_TILE = 8  # points
+
+
 def _strips(row: Array, i: Array) -> tuple[Array, Array, Array]:
     """The row and column of each distinct strip, and the strip of each point."""
     low, span = i.min(), np.ptp(i) + 1
@@ -65,7 +68,7 @@ def _look_up(
     corners, owner = np.unique(columns + 1j * j[rows], return_inverse=True)
     basis = np.cos(np.arccos(2 * (y - j) - 1)[:, None] * np.arange(12))
     table, absent = np.zeros((12, size, len(rows))), np.ones(len(rows), bool)
-    for number in np.flatnonzero(np.bincount(owner, np.bincount(strip)) >= 8):
+    for number in np.flatnonzero(np.bincount(owner, np.bincount(strip)) >= _WORTH_A_TILE):
         found = tile(int(corners[number].real), int(corners[number].imag))
         if found is not None:
             mine = owner == number
@@ -74,22 +77,55 @@ def _look_up(
     return _evaluate(table, strip, x - i - 0.5), absent[strip]
 
 
+_BATCH = 1024  # points whose intermediate products fit in the cache
+
+
+def _look_up_scattered(
+    tile: Callable[[int, int], Array | None], x: Array, y: Array, row: Array, size: int
+) -> tuple[Array, Array]:
+    """As `_look_up`, for points that each have a y of their own."""
+    y = y[row]
+    i, j = np.floor(x).astype(int), np.floor(y).astype(int)
+    owner = _strips(j - j.min(), i)[2]
+    order = np.argsort(owner.astype(np.min_scalar_type(owner.max())), kind="stable")
+    powers = np.polynomial.polynomial.polyvander((x - i - 0.5)[order], 11).T[::-1]
+    basis = chebyshev.chebvander((2 * (y - j) - 1)[order], 11).T
+    values, absent = np.zeros((size, len(x))), np.ones(len(x), bool)
+    counts = np.bincount(owner)
+    stops = np.cumsum(counts)
+    for number in np.flatnonzero(counts >= _WORTH_A_TILE):
+        start, stop = stops[number] - counts[number], stops[number]
+        found = tile(int(i[order[start]]), int(j[order[start]]))
+        if found is None:
+            continue
+        absent[start:stop] = False
+        for first in range(start, stop, _BATCH):
+            part = slice(first, min(first + _BATCH, stop))
+            fixed = (found.reshape(12, -1).T @ basis[:, part]).reshape(12, size, -1)
+            values[:, part] = np.einsum("pfn,pn->fn", fixed, powers[:, part])
+    back = np.empty_like(order)
+    back[order] = np.arange(len(order))
+    return values.take(back, axis=1, mode="clip"), absent[back]
+
+
 def interpolate(
     function: Function, yardstick: Callable, size: int, x: Array, y: Array, a: float
 ) -> Array:
-    """`function(x, y, a)`, which has `size` values, for x of shape (B, n) and y of (B,).
+    """`function(x, y, a)`, which has `size` values, for x of shape (B, n).
 
-    The result is (size, B, n), and NaN where x or y is NaN or beyond 700 in size.
+    `y` is (B, 1) or (B, n). The result is (size, B, n), and NaN where x or y is NaN or
+    beyond 700 in size.
     """
-    shape, row = x.shape, np.arange(len(x)).repeat(x.shape[1])
-    valid = ((abs(x) < 700) & (abs(y) < 700)[:, None]).ravel()
-    x, y = x.ravel(), np.where(abs(y) < 700, y, 0)
+    shape, row = x.shape, np.arange(y.size).repeat(x.size // y.size)
+    look_up = _look_up if y.shape[1] == 1 else _look_up_scattered
+    valid = ((abs(x) < 700) & (abs(y) < 700)).ravel()
+    x, y = x.ravel(), np.where(abs(y) < 700, y, 0).ravel()
     values, left = np.empty((size, len(x))), np.flatnonzero(valid)
     values[:, ~valid] = np.nan
     for width in (1, 0.5, 0.25):
-        if len(left) >= 8:
+        if len(left) >= _WORTH_A_TILE:
             tile = partial(_tile, function, yardstick, a, width)
-            found, absent = _look_up(tile, x[left] / width, y / width, row[left], size)
+            found, absent = look_up(tile, x[left] / width, y / width, row[left], size)
             if len(left) == len(x):
                 values = found
             else:

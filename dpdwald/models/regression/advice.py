@@ -1,165 +1,106 @@
 # Generated from nbs/internals/models/regression/advice.ipynb. Edit the notebook.
-"""Starts for a GLM, and the signs of an exact fit or of separation."""
+"""The signs of an exact fit, of separation, and of a family that is richer than needed."""
 
-__all__ = ["Specification", "Regression"]
+__all__ = [
+    "ROUNDING",
+    "NEGLIGIBLE",
+    "NO_EXCESS",
+    "FREE",
+    "INVOLVED",
+    "exact_rows",
+    "largest_excess",
+    "describe_limit",
+    "restraint",
+    "unrestrained",
+]
 
-from functools import partial
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ...base.blocks import row_blocks
 from ...base.checks import Array
 from ...families.family import Family
-from ...families.links import Link
-from ..model import Model
-from . import starts
-from .design import Design
+from .proposals import Regression
+
+ROUNDING = 4e-15  # of the size of the terms: some twenty roundings
+NEGLIGIBLE = 1e-10  # of a typical response: finer than any measurement
 
 
-class Specification(Model):
-    """A family, a link and a design, and the questions that the family alone answers."""
-
-    row_fields = ("design", "offset", "trials")
-    family: Family
-    link: Link
-    design: Design
-    offset: Array | None
-    trials: Array | None
-    dispersion: float | None
-
-    def blocks(self) -> list[slice]:
-        return row_blocks(self.nrows, self.ncoef)
-
-    def describe(self) -> str:
-        return f"{self.family.name} family, {self.link.name} link"
-
-    def dispersion_at(self, theta: Array) -> float:
-        return float(theta[-1]) if len(theta) > self.ncoef else self.dispersion or 1.0
-
-    def check_support(self, y: Array, name: str) -> None:
-        self.family.check(y, 1 if self.trials is None else self.trials, name, self.labels)
-
-    def check_tilt(self, theta: Array, tau: float) -> None:
-        self.family.check_tilt(self.dispersion_at(theta), tau)
-
-    def caveats(self, theta: Array, tau: float) -> list[str]:
-        # A known dispersion has no score, so its influence cannot be the borderline case.
-        phi = self.dispersion_at(theta)
-        return self.family.caveats(np.nextafter(phi, 0) if self.dispersion else phi, tau)
-
-
-def _linearise(model: Specification, y: Array) -> tuple[starts.Linearised, Array]:
-    """The stand-in regression, and a constant predictor that the link allows."""
-    trials = 1.0 if model.trials is None else model.trials
-    mu = model.family.start_mean(y, trials)
-    if model.link.name not in ("identity", "inverse") and mu.min() <= 0:
-        mu = np.where(mu > 0, mu, np.median(abs(mu), axis=1, keepdims=True) / 10 + 1e-100)
-    eta = np.clip(model.link.predictor(mu), -1e300, 1e300)
-    precision = trials * model.link.mean(eta).first ** 2 / model.family.variance(mu, 1.0)
-    precision = np.where(np.isfinite(precision), precision, 0)
-    target = eta if model.offset is None else eta - model.offset
-    problem = starts.Linearised(model.design, target, precision, model.weights())
-    return problem, problem.quantile(problem.target, 0.5)
-
-
-def _with_dispersion(
-    model: Specification,
-    problem: starts.Linearised,
-    guesses: Array,
-    tau: float,
-    classical: int,
-) -> Array:
-    """Complete guesses at beta; the first `classical` get a mean square."""
-    if len(model.names) == model.ncoef:
-        return guesses
-    squares = problem.precision * problem.residuals(guesses) ** 2
-    spread = problem.spread(squares)
-    spread[:, :classical, 0] = squares[:, :classical] @ (
-        problem.prior / problem.prior.sum()
-    )
-    log_phi = np.log(model.family.start_dispersion(np.maximum(spread, 1e-200), tau))
-    return np.concatenate([guesses, log_phi], axis=2)
-
-
-def _exact_rows(model: Specification, z: Array, y: Array) -> Array:
-    beta, design = model.chart.theta(z)[:, : model.ncoef], model.design
+def exact_rows(model: Regression, z: Array, y: Array) -> Array:
+    """Which rows are reproduced to within rounding error, (B, n)."""
+    design, span = model.designs.each[0], model.layout.spans[""]
+    beta = model.chart.theta(z)[:, span]
     offset = 0 if model.offset is None else model.offset
     target = model.link.predictor(y)
-    residuals = abs(target - offset - z[:, : model.ncoef] @ design.Z)
-    unit = 1.0 if model.link.name == "log" else 0.0
+    residuals = abs(target - offset - z[:, span] @ design.Z)
+    # On these scales, a relative error in y is an absolute one.
+    unit = 1.0 if model.link.name in ("log", "logit", "probit", "cloglog") else 0.0
     rounding = abs(beta) @ abs(design.X).max(axis=0)[:, None] + abs(offset) + unit
     sizes = np.sort(abs(target), axis=1)
     middle = np.minimum(
         (sizes.shape[1] + (sizes == 0).sum(axis=1)) // 2, sizes.shape[1] - 1
     )
     typical = np.take_along_axis(sizes, middle[:, None], axis=1) + unit
-    return residuals <= np.minimum(4e-15 * rounding, 1e-10 * typical)
+    return residuals <= np.minimum(ROUNDING * rounding, NEGLIGIBLE * typical)
 
 
-def _open_gram(z: Array, variance: Array, part: Specification, _: Any) -> Array:
+NO_EXCESS = 1e-5  # a share of extra variance or of extra zeros that no sample could show
+_VANISHING = {
+    "dispersion": ("dispersion", "extra spread"),
+    "zero": ("zero share", "excess zeros"),
+}
+
+
+def largest_excess(z: Array, part: Regression, _: Any) -> Array:
+    """The most that each parameter sets any row apart from the simpler family, (B, p)."""
+    rows, largest = part.at(z), np.full(z.shape, np.inf)
+    for name, excess in part.family.excess(rows.point, rows.mean()).items():
+        if name in part.layout.spans:
+            largest[:, part.layout.spans[name]] = np.max(excess, axis=1, keepdims=True)
+    return largest
+
+
+def describe_limit(family: Family, vanished: Sequence[str]) -> str:
+    """Say that these parameters vanish, and which family is left."""
+    if not vanished:
+        return ""
+    words = [_VANISHING.get(name, (name, f"need for {name}")) for name in vanished]
+    parameters, features = zip(*words, strict=True)
+    simpler = str(family.simpler(vanished))
+    return (
+        f"The {' and the '.join(parameters)} {'go' if len(words) > 1 else 'goes'} to 0, "
+        f"where the {family.name} family becomes the "
+        f"{simpler.replace('poisson', 'Poisson').replace('_', ' ')}: the data show no "
+        f"{' or '.join(features)}, and family={simpler!r} suffices."
+    )
+
+
+FREE = 1e-11  # of the information in all rows: what rounding leaves of none
+INVOLVED = 1e-6  # of a coefficient's own direction
+
+
+def restraint(z: Array, variance: Array, part: Regression, _: Any) -> Array:
+    """The cross-products of the rows that still restrain each design, (B, k, k)."""
+    rows, weights, k = part.at(z), part.weights(0), part.layout.ncoef
     # Near certainty, the chance of any response but the likeliest is about the variance.
-    undecided = (-np.expm1(part.at(z).log_peak()) > variance[:, None]) * 1.0
-    weights = part.weights(0)
-    return part.design.gram(undecided if weights is None else undecided * (weights > 0))
+    undecided = -np.expm1(rows.log_peak()) > variance[:, None]
+    if weights is not None:
+        undecided &= weights > 0
+    several = len(part.designs.each) > 1
+    excess = part.family.excess(rows.point, rows.mean()) if several else {}
+    gram = np.zeros((len(z), k, k))
+    for (name, _, span, _), design in zip(
+        part.layout.designed, part.designs.each, strict=True
+    ):
+        restraining = undecided & (excess.get(name, np.inf) > variance[:, None])
+        gram[:, span, span] = design.gram(restraining * 1.0)
+    return gram
 
 
-def _separated(model: Specification, z: Array, variance: Array) -> Array:
-    values, vectors = np.linalg.eigh(model.add_up(partial(_open_gram, z, variance)))
-    free = vectors * (values < 1e-11 * model.nrows)[:, None]
-    basis = model.chart.basis[: model.ncoef, : model.ncoef]
-    involved = np.linalg.norm(basis @ free, axis=2) > 1e-6 * np.linalg.norm(basis, axis=1)
-    return np.concatenate([involved, np.zeros_like(z[:, model.ncoef :], bool)], axis=1)
-
-
-class Regression(Specification):
-    """A GLM's advice to the solver."""
-
-    def starts(self, y: Array, tau: float, effort: float) -> Array:
-        problem, level = _linearise(self, y)
-        guesses = starts.guesses(problem, level, tau, effort)
-        return _with_dispersion(self, problem, guesses, tau, 1 if tau else 2)
-
-    def neighbours(self, z: Array, y: Array, tau: float) -> Array:
-        rows, counts = self.at(z), self.weights(0)
-        robustness = np.exp(
-            max(tau, 0.3) * np.minimum(rows.log_density(y) - rows.log_peak(), 0)
-        )
-        accepted = robustness if counts is None else robustness * counts
-        merit = starts.pliancy(self.design, accepted)
-        if not merit.any():
-            return super().neighbours(z, y, tau)
-        (problem, _), beta = _linearise(self, y), z[:, None, : self.ncoef]
-        moved = np.hstack([beta, starts.exchanges(problem, beta, robustness, merit)])
-        nearby = _with_dispersion(self, problem, moved, tau, 0)
-        # The same beta at its majority's own dispersion is worth a try if that is far off.
-        nearby[abs(nearby[:, 0, -1] - z[:, -1]) < 0.7, 0] = np.nan
-        return nearby[:, np.isfinite(nearby).all(axis=2).any(axis=0)]
-
-    def leverage(self) -> Array:
-        return np.einsum("jn,jn->n", self.design.Z, self.design.Z)
-
-    def fits_exactly(self, z: Array, y: Array) -> Array:
-        if self.discrete or len(self.names) == self.ncoef:
-            return super().fits_exactly(z, y)
-        return _exact_rows(self, z, y)
-
-    def separated(self, z: Array, variance: Array) -> Array:
-        return (
-            _separated(self, z, variance)
-            if self.discrete
-            else super().separated(z, variance)
-        )
-
-    def limit(self, z: Array) -> tuple[Array, str]:
-        if self.family.limit is None or len(self.names) == self.ncoef:
-            return super().limit(z)
-        words = (
-            f"The dispersion goes to 0, where the {self.family.name} family becomes the "
-            f"{self.family.limit.title()}: the data show no extra spread, and "
-            f"family={self.family.limit!r} suffices."
-        )
-        largest = np.max(
-            self.map_blocks(lambda part, _: part.at(z).mean().max(axis=1)), axis=0
-        )
-        return np.exp(z[:, -1]) * largest < 1e-5, words
+def unrestrained(gram: Array, basis: Array, nrows: int) -> Array:
+    """Which parameters take part in a direction that `gram` leaves free, (B, p)."""
+    values, vectors = np.linalg.eigh(gram)
+    free = vectors * (values < FREE * nrows)[:, None]
+    moves = np.linalg.norm(basis[:, : gram.shape[1]] @ free, axis=2)
+    return moves > INVOLVED * np.linalg.norm(basis, axis=1)

@@ -14,8 +14,10 @@ __all__ = [
     "check_size",
     "Design",
     "SparseDesign",
+    "Designs",
 ]
 
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
@@ -174,3 +176,17 @@ class SparseDesign(Design):
         scaled = self.stored.copy()
         scaled.data *= weights.repeat(np.diff(scaled.indptr))
         return self.basis.T @ ((self.stored.T @ scaled) @ self.basis)
+
+
+class Designs:
+    """Designs over the same rows, which are indexed as one table."""
+
+    def __init__(self, each: Iterable[Any]) -> None:
+        self.each = tuple(each)  # of Design, or of Dask arrays
+
+    def __getitem__(self, rows: slice | Array) -> "Designs":
+        return Designs(design[rows] for design in self.each)
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
+        tables = [np.asarray(design) for design in self.each]
+        return tables[0] if len(tables) == 1 else np.hstack(tables)

@@ -1,54 +1,122 @@
 # Generated from nbs/theory/glm.ipynb. Edit the notebook.
 """A design, a link and a family, joined into a model."""
 
-__all__ = ["GLMDensities", "read_design", "check_finite", "GLM"]
+__all__ = ["COLUMNS", "WEIGHTS", "RIDGE", "GLMDensities", "GLM"]
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from importlib import import_module
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from ...base.checks import Array, as_column, as_floats, as_number, listing, refuse_rows
+from ...base.blocks import row_blocks
+from ...base.checks import Array, as_floats
 from ...base.leverage import robust_weights
-from ...base.linalg import check_rank, triangle_of
-from ...core.chart import Chart
-from ...core.protocol import Densities
+from ...base.linalg import aliased_columns, check_rank, triangle, triangle_of
+from ...core.protocol import BaseModel, Densities, R
+from ...core.weights import check_weights, refuse_named_weights, refuse_plain_weights
 from ...families.family import Derivatives, Family, Matrix, Moments, Point, Vector
+from ...families.links import LINKS
 from ...families.registry import find_family, find_link
-from .advice import Regression
-from .design import Design, check_size
+from ..model import Model
+from . import advice, proposals, reading
+from .design import Design, Designs
+from .layout import Layout, check_dispersion, check_predictors
+
+
+def _vector_sum(design: Design | None, entry: Array) -> Array:
+    """The sum of g x over rows, (B, k). A constant has no design: its x is 1."""
+    return entry.sum(axis=1, keepdims=True) if design is None else entry @ design.Z.T
+
+
+def _cross_sum(left: Design | None, right: Design | None, entry: Array) -> Array:
+    """The sum of g x x' over rows for two predictors; a constant comes on the left."""
+    if left is None or right is None:
+        return _vector_sum(right, entry)[:, None]
+    return (left.Z * entry[:, None]) @ right.Z.T
 
 
 class GLMDensities(Densities):
     """A GLM's rows, differentiated in the family's own coordinates."""
 
     def __init__(self, model: "GLM", z: Array) -> None:
-        self.family, self.link, self.design = model.family, model.link, model.design
-        self.q = 1 + len(model.names) - model.ncoef
-        self.eta = z[:, : model.ncoef] @ self.design.Z
+        self.family, self.link = model.family, model.link
+        self.predictors, self.size = model.layout.predictors, z.shape[1]
+        constants = len(self.predictors) - len(model.designs.each)
+        self.designs: list[Any] = [*model.designs.each, *[None] * constants]
+        further = {
+            name: z[:, span] if design is None else z[:, span] @ design.Z
+            for (name, _, span, _), design in zip(
+                self.predictors, self.designs, strict=True
+            )
+        }
+        self.eta = further.pop("")
         if model.offset is not None:
             self.eta += model.offset
         self.shape = self.eta.shape
         self.nu = self.link.on_scale(self.family.scale, self.eta)
         self.direct = self.link.name == self.family.scale
-        phi = np.exp(z[:, -1:]) if self.q == 2 else model.dispersion or 1.0
-        self.point = Point(
-            self.nu.value, phi, 1.0 if model.trials is None else model.trials
-        )
+        phi: Any = model.dispersion or 1.0
+        if self.family.has_dispersion and "dispersion" in further:
+            phi = np.exp(further.pop("dispersion"))
+        if model.var_weights is not None:
+            phi = phi / model.var_weights
+        trials = 1.0 if model.trials is None else model.trials
+        self.point = Point(self.nu.value, phi, trials, further)
+
+    def _estimated(self, vector: Vector) -> Vector:
+        """The entries for the parameters that are estimated, in the order of theta."""
+        return [vector[predictor.place] for predictor in self.predictors]
+
+    def _estimated_pairs(self, matrix: Matrix) -> Matrix:
+        return [self._estimated(row) for row in self._estimated(matrix)]
+
+    def _full(self, entry: Any) -> Array:
+        return entry if np.shape(entry) == self.shape else entry + np.zeros(self.shape)
+
+    def _in_predictors(self, vector: Vector) -> list[Array]:
+        first = vector[0] if self.direct else vector[0] * self.nu.first
+        return [self._full(entry) for entry in (first, *vector[1:])]
 
     def log_density(self, y: Array) -> Array:
         return self.family.log_density(y, self.point)
 
     def derivatives(self, y: Array) -> Derivatives:
         first, second = self.family.derivatives(y, self.point)
-        return Derivatives(first[: self.q], second)
+        return Derivatives(self._estimated(first), self._estimated_pairs(second))
 
     def moments(self, a: float) -> Moments:
-        mass, score, outer, slope = self.family.moments(self.point, a)
-        return Moments(mass, score[: self.q], outer, slope)
+        mass, score, *matrices = self.family.moments(self.point, a)
+        return Moments(mass, self._estimated(score), *map(self._estimated_pairs, matrices))
+
+    def per_row(self, vector: Vector) -> Array:
+        pairs = zip(self.designs, self._in_predictors(vector), strict=True)
+        return np.concatenate(
+            [entry[..., None] * (1 if d is None else d.Z.T) for d, entry in pairs], axis=2
+        )
+
+    def total(self, vector: Vector) -> Array:
+        entries = self._in_predictors(vector)
+        return np.concatenate(list(map(_vector_sum, self.designs, entries)), axis=1)
+
+    def total_matrix(self, matrix: Matrix, gradient: Vector | None = None) -> Array:
+        total = np.empty((self.shape[0], self.size, self.size))
+        weights = matrix[0][0] + np.zeros((self.shape[0], 1))
+        if not self.direct:
+            weights = weights * self.nu.first * self.nu.first
+            if gradient is not None:
+                weights = weights + gradient[0] * self.nu.second
+        spans = [predictor.span for predictor in self.predictors]
+        total[:, spans[0], spans[0]] = self.designs[0].gram(weights)
+        for j in range(1, len(spans)):
+            for i, entry in enumerate(self._in_predictors(matrix[j][: j + 1])):
+                block = _cross_sum(self.designs[j], self.designs[i], entry)
+                total[:, spans[j], spans[i]] = block
+                total[:, spans[i], spans[j]] = block.transpose(0, 2, 1)
+        return total
 
     def law(self) -> tuple[Any, dict[str, Any]]:
         return self.family.law(self.point)
@@ -56,133 +124,53 @@ class GLMDensities(Densities):
     def sample(self, rng: np.random.Generator) -> Array:
         return self.family.sample(self.point, rng)
 
+    def tails(self, y: Array) -> tuple[Array, Array]:
+        with np.errstate(all="ignore"):
+            below, above = self.family.tails(y, self.point)
+        return self._full(below), self._full(above)
+
+    def quantile(self, probability: float) -> Array:
+        with np.errstate(all="ignore"):
+            return self._full(self.family.quantile(probability, self.point))
+
     def log_peak(self) -> Array:
         return self.log_density(self.family.mode(self.point))
 
-    def mean(self) -> Array:
-        return self.mean_at(self.eta) * self.point.trials
-
     def predictor(self) -> Array:
-        return self.eta
+        if self.family.mean_link is None:
+            return self.eta
+        mean = self._full(self.family.response_mean(self.point) / self.point.trials)
+        return LINKS[self.family.mean_link].predictor(mean)
 
     def mean_at(self, predictor: Array) -> Array:
-        return self.link.mean(predictor).value
+        link = self.link if self.family.mean_link is None else LINKS[self.family.mean_link]
+        return link.mean(predictor).value
+
+    def mean(self) -> Array:
+        return self.mean_at(self.predictor()) * self.point.trials
 
     def variance(self) -> Array:
+        if self.family.mean_link is not None:
+            return self._full(self.family.response_variance(self.point))
         mu = self.link.mean(self.eta).value
         return self.family.variance(mu, self.point.phi) * self.point.trials
 
-    def _full(self, entry: Any) -> Array:
-        return entry if np.shape(entry) == self.shape else entry + np.zeros(self.shape)
 
-    def _in_eta(self, entry: Any) -> Array:
-        return self._full(entry if self.direct else entry * self.nu.first)
-
-    def per_row(self, vector: Vector) -> Array:
-        slopes = self._in_eta(vector[0])[..., None] * self.design.Z.T
-        return np.concatenate([slopes, *(self._full(v)[..., None] for v in vector[1:])], 2)
-
-    def total(self, vector: Vector) -> Array:
-        total = self._in_eta(vector[0]) @ self.design.Z.T
-        if self.q == 1:
-            return total
-        return np.concatenate([total, self._full(vector[1]).sum(1, keepdims=True)], axis=1)
-
-    def total_matrix(self, matrix: Matrix, gradient: Vector | None = None) -> Array:
-        weights = matrix[0][0] + np.zeros((self.shape[0], 1))
-        if not self.direct:
-            weights = weights * self.nu.first * self.nu.first
-            if gradient is not None:
-                weights = weights + gradient[0] * self.nu.second
-        k = len(self.design.Z)
-        total = np.empty((self.shape[0], k + self.q - 1, k + self.q - 1))
-        total[:, :k, :k] = self.design.gram(weights)
-        if self.q == 2:
-            total[:, k] = total[:, :, k] = self.total(matrix[1][:2])
-        return total
-
-
-def read_design(X: Any, name: str = "X") -> tuple[Array, list[str], pd.Index | None]:
-    """The numbers, column names and row labels of a design; possibly not a copy."""
-    if hasattr(X, "toarray"):
-        raise ValueError(f"{name} is sparse. Pass {name}.toarray().")
-    if len(getattr(X, "shape", ())) == 2:
-        check_size(*X.shape)
-    numbers = as_floats(X, name, copy=False)
-    if numbers.ndim == 1:
-        numbers = numbers[:, None]
-    if numbers.ndim != 2 or not numbers.size:
-        raise ValueError(
-            f"{name} must be a matrix with at least one row and one column; its shape is "
-            f"{numbers.shape}. For a model with only a mean, use np.ones((n, 1))."
-        )
-    check_size(*numbers.shape)
-    names = [
-        str(c) for c in getattr(X, "columns", [f"x{j}" for j in range(numbers.shape[1])])
-    ]
-    if len(set(names)) < len(names):
-        repeated = sorted({c for c in names if names.count(c) > 1})
-        raise ValueError(
-            f"{name} has duplicate column names: {listing(repeated)}. Rename them."
-        )
-    return numbers, names, X.index if isinstance(X, pd.DataFrame | pd.Series) else None
-
-
-def check_finite(X: Array, names: list[str], labels: pd.Index | None) -> None:
-    """Refuse missing, infinite or overflowing entries of a design."""
-    for name, column in zip(names, X.T, strict=True):
-        refuse_rows(
-            ~(abs(column) < 1e140),
-            column,
-            f"Column {name} must be finite (below 1e140) and not missing",
-            "Correct or remove those rows; dw.glm drops rows with missing values itself.",
-            labels,
-        )
-
-
-def _held_by_dask(X: Any) -> bool:
-    return hasattr(X, "__dask_graph__")
+COLUMNS = ("offset", "trials", "var_weights")
+WEIGHTS = ("freq_weights", "design_weights")
+RIDGE = 1e-13  # of the trace: lets a Psi that is singular to rounding error be factored
 
 
 def _distributed() -> Any:
-    return import_module(
-        "dpdwald.models.regression.distributed"
-    )  # Dask is an optional extra
+    return import_module("dpdwald.models.regression.distributed")  # Dask is optional
 
 
-def _check_dispersion(dispersion: Any, family: Family) -> float | None:
-    if dispersion is None or (not family.has_dispersion and dispersion == 1):
-        return None
-    if not family.has_dispersion:
-        raise ValueError(
-            f"The {family.name} family has no dispersion, but dispersion={dispersion!r} "
-            "was given. For extra spread use cov_type='sandwich', or negative_binomial."
-        )
-    if as_number(dispersion, "dispersion") <= 0:
-        raise ValueError(
-            f"dispersion must be positive, or None to estimate it; got {dispersion}."
-        )
-    return float(dispersion)
+def _largest_pole(z: Array, part: "GLM", _: Any) -> float:
+    return float(np.max(part.family.pole(part.at(z).point)))
 
 
-def _check_trials(
-    trials: Any, family: Family, n: int, labels: pd.Index | None
-) -> Array | None:
-    if trials is None:
-        return None
-    if not family.has_trials:
-        raise ValueError(
-            f"trials= is for the binomial family, not {family.name}. Leave it out."
-        )
-    trials = as_column(trials, "trials", n, labels)
-    bad = (trials < 1) | (trials != np.floor(trials)) | (trials > 1e15)
-    fault = "trials must be whole numbers from 1 to 1e15"
-    refuse_rows(bad, trials, fault, "Correct or remove those rows.", labels)
-    return trials
-
-
-class GLM(Regression):
-    """A generalised linear model with a fixed design.
+class GLM(Model):
+    """A regression with a fixed design, and a linear predictor for any of its parameters.
 
     Parameters
     ----------
@@ -191,21 +179,35 @@ class GLM(Regression):
         coefficients, and its index labels the rows. Rows are matched by position.
     family : str or Family, default "gaussian"
         "gaussian" (variance phi), "poisson", "binomial" (y counts successes), "gamma"
-        (phi mu^2), "inverse_gaussian" (phi mu^3) or "negative_binomial" (mu + phi mu^2).
+        (phi mu^2), "inverse_gaussian" (phi mu^3), "negative_binomial" (mu + phi mu^2),
+        "beta" (precision 1 / phi), "lognormal" (log y has the predictor as its mean, and
+        variance phi), "weibull" (the predictor is the log scale, and the shape 1 / phi),
+        "zero_inflated_poisson" or "zero_inflated_negative_binomial" (a share "zero" of
+        the rows are structural zeros, and the predictor is the others' log mean).
     link : str, optional
         "identity", "log", "logit", "probit", "cloglog", "inverse", "inverse_squared" or
-        "sqrt". The default is identity for gaussian, logit for binomial, and log otherwise.
+        "sqrt". The default is identity for gaussian, logit for binomial and beta, and
+        log otherwise.
     offset : array_like, optional
-        Added to the linear predictor.
+        Added to the linear predictor of X.
     trials : array_like, optional
         The number of trials in each binomial row; 1 by default.
     dispersion : float, optional
         A known phi. By default it is estimated, if the family has one.
+    predictors : dict, optional
+        A design for any of ``family.parameters``: "dispersion", with a log link, or
+        "zero", with a logit link. Its coefficients follow those of X, with names such as
+        "dispersion~Intercept". A parameter with no design is a constant, and comes last.
+    var_weights : array_like, optional
+        Known precisions: a row with weight m has dispersion phi / m, as the mean of m
+        normal observations does.
     freq_weights : array_like, optional
         How many times each row occurs.
     design_weights : array_like or "robust", optional
         Weights that discount rows for their covariates alone. "robust" derives them from
         robust distances over the continuous columns.
+    weights : None
+        Refused, since it could mean any of the three above.
 
     See Also
     --------
@@ -220,10 +222,19 @@ class GLM(Regression):
     >>> fit = dw.GLM(np.column_stack([np.ones(10), x])).fit(y, tau=0.3)
     >>> print(fit.params["x1"].round(1), fit.robustness_weights.iloc[-1].round(3))
     2.0 0.0
+
+    The variance may have covariates too:
+
+    >>> X = pd.DataFrame({"Intercept": 1.0, "x": x})
+    >>> dw.GLM(X, predictors={"dispersion": X}).names
+    ('Intercept', 'x', 'dispersion~Intercept', 'dispersion~x')
     """
 
-    def __new__(cls, X: Any = None, *args: Any, **kwargs: Any) -> "GLM":
-        return super().__new__(_distributed().LazyGLM if _held_by_dask(X) else cls)
+    row_fields = ("designs", *COLUMNS)
+    solver_names = ("design", "designs", "layout")
+    offset: Array | None
+    trials: Array | None
+    var_weights: Array | None
 
     def __init__(
         self,
@@ -234,114 +245,323 @@ class GLM(Regression):
         trials: Any = None,
         dispersion: float | None = None,
         *,
+        predictors: Mapping[str, Any] | None = None,
+        var_weights: Any = None,
         freq_weights: Any = None,
         design_weights: Any = None,
+        weights: None = None,
     ) -> None:
-        X, names, labels = read_design(X)
-        self._declare(names, len(X), family, link, dispersion)
-        R = triangle_of(X)
-        if not np.isfinite(R).all():
-            check_finite(X, names, labels)
-        self._whiten(R, names)
-        self._set_rows(Design.keep(X, self._basis), offset, trials, labels)
+        refuse_plain_weights(weights)
+        self.family = find_family(family)
+        self.link, self.discrete = find_link(link, self.family), self.family.discrete
+        self.response_scale = self.family.response_scale
+        self.dispersion = check_dispersion(dispersion, self.family)
+        given = {"": X, **check_predictors(predictors, self.family, self.dispersion)}
+        matrices, columns = self._read(given, "X")
+        self.layout = Layout(self.family, columns, self.dispersion is not None)
+        self.names, self.ncoef = tuple(self.layout.names), self.layout.ncoef
+        spans = [predictor.span for predictor in self.layout.designed]
+        self.chart = self.layout.chart(list(map(self._factor, matrices, spans)))
+        self._set_rows(matrices, offset=offset, trials=trials, var_weights=var_weights)
         self._set_weights(freq_weights, design_weights)
 
-    def _declare(
-        self, names: list[str], n: int, family: Any, link: Any, dispersion: Any
-    ) -> None:
-        self.family = find_family(family)
-        self.link = find_link(link, self.family)
-        self.dispersion = _check_dispersion(dispersion, self.family)
-        extra = []
-        if self.family.has_dispersion and self.dispersion is None:
-            extra = ["dispersion" + "_" * ("dispersion" in names)]
-        super().__init__(names + extra, n, [False] * len(names) + [True] * len(extra))
-        self.ncoef, self.discrete = len(names), self.family.discrete
+    # Reading and keeping the rows
 
-    def _whiten(self, R: Array, names: list[str]) -> None:
+    def _read(self, designs: dict[str, Any], name: str) -> tuple[list[Any], dict[str, Any]]:
+        self.lazy = any(map(reading.held_by_dask, designs.values()))
+        reader = _distributed() if self.lazy else reading
+        matrices, columns, self.labels = reader.read_designs(designs, name)
+        self.nrows = len(matrices[0])
+        return matrices, columns
+
+    def _factor(self, X: Any, span: slice) -> Array:
+        """The triangle that whitens a design, which must be finite and of full rank."""
+        names = self.names[span]
+        R = (
+            triangle(partial(_distributed().over_blocks, X))
+            if self.lazy
+            else triangle_of(X)
+        )
+        if not np.isfinite(R).all():
+            if self.lazy:
+                _distributed().check_finite_chunks(X, names)
+            reading.check_finite(X, names, self.labels)
         if self.nrows < len(names):
             raise ValueError(
                 f"There are {self.nrows} rows for {len(names)} coefficients, so the design "
                 "cannot have full rank. Use more rows or fewer terms."
             )
         check_rank(R, names)
-        self.chart = Chart(self.names, self.chart.positive, R / np.sqrt(self.nrows))
+        return R / np.sqrt(self.nrows)
 
-    def _set_rows(self, design: Design, offset: Any, trials: Any, labels: Any) -> None:
-        n = self.nrows = design.nrows
-        self.design, self.labels = design, labels
-        self.offset = None if offset is None else as_column(offset, "offset", n, labels)
-        self.trials = _check_trials(trials, self.family, n, labels)
-        self.freq_weights = self.design_weights = None
+    def _bases(self) -> list[Array]:
+        return [self.chart.basis[p.span, p.span] for p in self.layout.designed]
+
+    def _set_rows(self, matrices: Sequence[Any], **columns: Any) -> None:
+        if self.lazy:
+            self.designs = Designs(matrices)
+            read = partial(_distributed().read_column, X=matrices[0])
+            found = {k: read(value, k) for k, value in columns.items() if value is not None}
+        else:
+            self.designs = Designs(map(Design.keep, matrices, self._bases()))
+            found = reading.read_columns(columns, self.family, self.nrows, self.labels)
+        self._set_columns(found)
+
+    def _set_columns(self, columns: Mapping[str, Any]) -> None:
+        for name in (*COLUMNS, *WEIGHTS):
+            setattr(self, name, columns.get(name))
+        self._lazy_nobs: float | None = None
+
+    def _set_weights(self, freq_weights: Any, design_weights: Any) -> None:
+        if self.lazy:
+            self._set_lazy_weights(freq_weights, design_weights)
+            return
+        if isinstance(design_weights, str) and design_weights == "robust":
+            super()._set_weights(freq_weights, None)
+            design_weights = robust_weights(self._covariates(), self.freq_weights)
+        super()._set_weights(freq_weights, design_weights)
+        if (weights := self.weights()) is not None and not weights.all():
+            for predictor, design in zip(
+                self.layout.designed, self.designs.each, strict=True
+            ):
+                R, names = (
+                    triangle_of(np.asarray(design)[weights > 0]),
+                    self.names[predictor.span],
+                )
+                check_rank(R, names, "Without its rows of weight 0, the design")
 
     @property
-    def _basis(self) -> Array:
-        return self.chart.basis[: self.ncoef, : self.ncoef]
+    def design(self) -> Design:
+        return self.designs.each[0]
 
     @property
     def X(self) -> Array:
-        """The design matrix, read-only."""
+        """The design matrix of the first parameter, read-only."""
+        if self.lazy:
+            return self.designs.each[0].copy()
         view = np.asarray(self.design).view()
         view.flags.writeable = False
         return view
 
+    def _covariates(self) -> Array:
+        if len(self.designs.each) == 1:
+            return self.X
+        table = np.asarray(self.designs)  # designs share columns, such as the intercept
+        return np.delete(table, list(aliased_columns(triangle_of(table))), axis=1)
+
+    def covariate_table(self) -> Array | None:
+        return None if self.lazy else self._covariates()
+
+    def blocks(self) -> list[slice]:
+        return row_blocks(self.nrows, self.ncoef)
+
+    # Rows that Dask holds
+
+    def _chunks(self) -> Any:
+        template = copy.copy(self)
+        template.lazy, template.designs = False, Designs([])
+        template._set_columns({})
+        columns = {name: c for name, c in self._fields().items() if name != "designs"}
+        return _distributed().Chunks(self.designs.each, columns, template._over_chunk)
+
+    def _over_chunk(
+        self, matrices: Sequence[Array], columns: Mapping[str, Array], labels: pd.Index
+    ) -> Self:
+        part = copy.copy(self)
+        part.nrows, part.labels = len(labels), labels
+        numbers = (as_floats(X, "X", copy=False) for X in matrices)
+        part.designs = Designs(map(Design, numbers, self._bases()))
+        own = {name: columns.get(name) for name in COLUMNS}
+        part._set_columns(
+            {**columns, **reading.read_columns(own, self.family, len(labels), labels)}
+        )
+        return part
+
+    def _set_lazy_weights(self, freq_weights: Any, design_weights: Any) -> None:
+        refuse_named_weights(design_weights)
+        for name, value in zip(WEIGHTS, (freq_weights, design_weights), strict=True):
+            if value is not None:
+                setattr(self, name, _distributed().read_column(value, name, self.design))
+        if self.weights() is not None:
+            self._chunks().compute(
+                lambda part, _: check_weights(
+                    part.freq_weights, part.design_weights, part.labels
+                )
+            )
+            self._lazy_nobs = super().nobs
+
+    @property
+    def nobs(self) -> float:
+        """The number of observations: rows, counted with their frequencies."""
+        return super().nobs if self._lazy_nobs is None else self._lazy_nobs
+
+    def _rows(self) -> Any:
+        """Whichever works through the rows: Dask, or the protocol's own methods."""
+        return self._chunks() if self.lazy else super()
+
+    def map_blocks(self, function: Callable[[Self, Array], R], y: Any = None) -> list[R]:
+        return self._rows().map_blocks(function, y)
+
+    def collect(self, function: Callable[[Self, Array], Array], y: Any = None) -> Array:
+        return self._rows().collect(function, y)
+
+    def take(self, rows: slice | Array) -> Self:
+        return self._rows().take(rows)
+
+    def thin(self, y: Array, size: int, whole: Any = None) -> tuple[BaseModel, Array]:
+        return self._rows().thin(y, size, whole or (self.nrows, self.nobs))
+
+    def response(self, y: Any, name: str = "y") -> Array:
+        if not self.lazy:
+            return super().response(y, name)
+        y = _distributed().read_column(y, name, self.design)[None]
+        self._chunks().compute(lambda part, y: part.response(y[0], name).shape, y)
+        return y
+
+    # The distributions, and advice
+
     def at(self, z: Array) -> GLMDensities:
+        if self.lazy:
+            raise ValueError(
+                "Sampling needs the design in memory. Build the model from X.compute()."
+            )
         return GLMDensities(self, z)
 
-    def _set_weights(self, freq_weights: Any, design_weights: Any) -> None:
-        if isinstance(design_weights, str) and design_weights == "robust":
-            super()._set_weights(freq_weights, None)
-            design_weights = robust_weights(self.X, self.freq_weights)
-        super()._set_weights(freq_weights, design_weights)
-        if (weights := self.weights()) is not None and not weights.all():
-            R = triangle_of(self.X[weights > 0])
-            check_rank(R, self.names, "Without its rows of weight 0, the design")
+    def starts(self, y: Array, tau: float, effort: float) -> Array:
+        return proposals.all_starts(self, y, tau, effort)
 
-    def on(self, new: Any, offset: Any = None, trials: Any = None) -> "GLM":
+    def neighbours(self, z: Array, y: Array, tau: float) -> Array:
+        return proposals.neighbours(self, z, y, tau)
+
+    def leverage(self) -> Array:
+        return np.sum([np.einsum("jn,jn->n", d.Z, d.Z) for d in self.designs.each], axis=0)
+
+    def mean_rank(self, z: Array) -> int:
+        return self.layout.spans[""].stop
+
+    def fits_exactly(self, z: Array, y: Array) -> Array:
+        estimated = self.family.has_dispersion and self.dispersion is None
+        if self.discrete or not estimated:
+            return super().fits_exactly(z, y)
+        return advice.exact_rows(self, z, y)
+
+    def separated(self, z: Array, variance: Array) -> Array:
+        if not self.discrete:
+            return super().separated(z, variance)
+        gram = self.add_up(partial(advice.restraint, z, variance))
+        free = advice.unrestrained(gram, self.chart.basis, self.nrows)
+        return free & ~self.vanished(z) if len(self.designs.each) > 1 else free
+
+    def vanished(self, z: Array) -> Array:
+        if self.family.limit is None or len(self.layout.predictors) == 1:
+            return np.zeros(z.shape, bool)
+        excess = np.max(self.map_blocks(partial(advice.largest_excess, z)), axis=0)
+        # One structural zero in a very large sample is an excess, however small its share.
+        return excess < min(advice.NO_EXCESS, 0.1 / self.nobs)
+
+    def limit(self, z: Array) -> tuple[Array, str]:
+        vanished = self.vanished(z)
+        names = [
+            name for name, span in self.layout.spans.items() if vanished[:, span].any()
+        ]
+        return vanished.sum(axis=1) > 0, advice.describe_limit(self.family, names)
+
+    def dispersion_at(self, theta: Array) -> float | None:
+        span = self.layout.spans.get("dispersion")
+        if span is None:
+            foreign = self.family.mean_link is not None and not self.discrete
+            return self.dispersion or (None if foreign else 1.0)
+        return float(theta[span.start]) if span.start >= self.ncoef else None
+
+    def _pole(self, theta: Array) -> float:
+        """The largest dispersion of any row, or what else the family judges a row by."""
+        if not self.family.has_dispersion:
+            return 1.0
+        phi = self.dispersion_at(theta)
+        if (
+            phi is not None
+            and self.var_weights is None
+            and not self.family.pole_follows_mean
+        ):
+            return phi
+        with np.errstate(divide="ignore"):
+            return max(self.map_blocks(partial(_largest_pole, self.chart.z(theta)[None])))
+
+    def check_support(self, y: Array, name: str) -> None:
+        self.family.check(y, 1 if self.trials is None else self.trials, name, self.labels)
+
+    def check_tilt(self, theta: Array, tau: float) -> None:
+        self.family.check_tilt(self._pole(theta), tau)
+
+    def caveats(self, theta: Array, tau: float) -> list[str]:
+        # A known dispersion has no score, so its influence cannot be the borderline case.
+        phi = self._pole(theta)
+        return self.family.caveats(np.nextafter(phi, 0) if self.dispersion else phi, tau)
+
+    def describe(self) -> str:
+        return f"{self.family.name} family, {self.link.name} link"
+
+    # Variants
+
+    def on(
+        self,
+        new: Any,
+        offset: Any = None,
+        trials: Any = None,
+        *,
+        predictors: Mapping[str, Any] | None = None,
+        var_weights: Any = None,
+    ) -> "GLM":
+        """The same model on new rows, for prediction.
+
+        The arguments are those of `GLM`. A design that `predictors` lacks is taken from
+        the named columns of `new`. Rows have `trials` and `var_weights` of 1 by default.
+
+        Examples
+        --------
+        >>> dw.GLM(np.ones((10, 1))).on(np.ones((3, 1))).nobs
+        3
+        """
         if self.offset is not None and offset is None:
             raise ValueError(
                 "The model has an offset. Give one for the new rows, in offset=."
             )
-        wanted = list(self.names[: self.ncoef])
-        if isinstance(new, Mapping):
-            new = pd.DataFrame(new)
-        if hasattr(new, "columns") and wanted != [f"x{j}" for j in range(self.ncoef)]:
-            given = {str(column): column for column in new.columns}
-            if absent := [name for name in wanted if name not in given]:
-                raise ValueError(f"new lacks the columns {listing(absent)}. Add them.")
-            if list(given) != wanted:
-                new = new[[given[name] for name in wanted]]
-        elif np.ndim(new) == 1 and self.ncoef > 1:
-            named = isinstance(new, pd.Series) and set(new.index) == set(wanted)
-            new = np.asarray(new[wanted] if named else new)[None]
-        if np.ndim(new) == 2 and np.shape(new)[1] != self.ncoef:
-            raise ValueError(
-                f"new has {np.shape(new)[1]} columns. Give one for each of "
-                f"{listing(wanted)}."
-            )
-        if _held_by_dask(new):
-            return _distributed().lazy_rows(self, new, offset, trials)
-        X, _, labels = read_design(new, "new")
-        check_finite(X, wanted, labels)
+        predictors = check_predictors(predictors, self.family, self.dispersion)
+        model, designed = copy.copy(self), self.layout.designed
+        matrices, _ = model._read(reading.new_designs(new, predictors, designed), "new")
+        if not model.lazy:
+            for X, predictor in zip(matrices, designed, strict=True):
+                reading.check_finite(X, self.names[predictor.span], model.labels)
+        model._set_rows(matrices, offset=offset, trials=trials, var_weights=var_weights)
+        return model
+
+    def on_guard_scale(self) -> Self:
+        if self.response_scale == self.family.guard_scale:
+            return self
         model = copy.copy(self)
-        model._set_rows(Design.keep(X, self._basis), offset, trials, labels)
+        model.family = self.family.on_guard_scale()
+        model.response_scale = model.family.response_scale
         return model
 
     def rebased(self, psi: Array) -> Self:
-        k = self.ncoef
-        block = psi[:k, :k] / np.trace(psi[:k, :k]) + 1e-13 * np.eye(k)
-        factor = np.linalg.cholesky(block).T @ self.chart.factor[:k, :k]
-        model = copy.copy(self)
-        model.chart = Chart(self.names, self.chart.positive, factor)
-        model._rewhiten()
+        model, factors = copy.copy(self), []
+        for _, _, span, columns in self.layout.designed:
+            block = psi[span, span] / np.trace(psi[span, span]) + RIDGE * np.eye(
+                len(columns)
+            )
+            factors.append(np.linalg.cholesky(block).T @ self.chart.factor[span, span])
+        model.chart = self.layout.chart(factors)
+        if not self.lazy:  # otherwise each task whitens its own chunk
+            matrices = map(np.asarray, self.designs.each)
+            model.designs = Designs(map(Design.keep, matrices, model._bases()))
         return model
 
     def verified(self) -> Self:
-        if self.lazy or not self.design.checksums:
+        if self.lazy or not any(design.checksums for design in self.designs.each):
             return self
         model = copy.copy(self)
-        model.design = Design(np.asarray(self.design), self._basis)
+        model.designs = Designs(
+            Design(np.asarray(design), design.basis) if design.checksums else design
+            for design in self.designs.each
+        )
         return model
-
-    def _rewhiten(self) -> None:
-        self.design = Design.keep(self.X, self._basis)

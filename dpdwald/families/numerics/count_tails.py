@@ -1,0 +1,86 @@
+# Generated from nbs/internals/families/numerics/count_tails.ipynb. Edit the notebook.
+"""Accurate for counts of any size."""
+
+__all__ = ["LARGE", "count_tails", "binomial_tails", "count_quantile"]
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ...base.checks import Array
+
+LARGE = 1e5  # shapes from which the approximation is good to about nine digits
+_REACH = 0.2  # with such shapes, the tail beyond this s is below the smallest float
+_POWERS = np.arange(20, 0, -1)
+_SERIES = 2 * (-1.0) ** _POWERS / (_POWERS + 2)  # of (2 g(1 + s) / s**2 - 1) / s
+
+
+def _normal_score(B: Array, rho: Array, s: Array) -> Array:
+    reach = _REACH / np.maximum(rho, 1)
+    s = np.clip(s, -reach, reach)
+    own, other = np.polyval(_SERIES, s), np.polyval(_SERIES, -rho * s)
+    c = own / (1 + rho) - rho / (1 + rho) * rho * other
+    size, ratio = np.sqrt(B) * np.sqrt(1 + rho), np.sqrt(1 + s * c)
+    return c / (2 * size * ratio * special.exprel(np.log1p(s * c))) - s * size * ratio
+
+
+def _tails(
+    law: tuple[Any, dict], y: Array, large: Array, *shape: Any
+) -> tuple[Array, Array]:
+    """SciPy's tails, and the approximation from (B, rho, s) in the `large` places."""
+    distribution, arguments = law
+    safe = np.where(large, -1, y)  # SciPy answers at once below the support
+    below, above = distribution.cdf(safe, **arguments), distribution.sf(safe, **arguments)
+    if large.any():
+        large, *arrays = np.broadcast_arrays(large, *shape, below)
+        score = _normal_score(*(array[large] for array in arrays[:3]))
+        below[large], above[large] = special.ndtr(score), special.ndtr(-score)
+    return below, above
+
+
+def count_tails(
+    law: tuple[Any, dict], y: Array, mu: Array, phi: Any
+) -> tuple[Array, Array]:
+    """P(Y <= y) and P(Y > y) for a negative binomial, or a Poisson if phi is 0."""
+    B = np.maximum(np.floor(y) + 1, 1)
+    large = (B > LARGE) & (phi * LARGE < 1) & np.isfinite(B)
+    return _tails(
+        law, y, large, B, B * phi, (mu - B) / B / (1 + phi * mu if np.any(phi) else 1)
+    )
+
+
+def binomial_tails(
+    law: tuple[Any, dict], y: Array, trials: Any, p: Array
+) -> tuple[Array, Array]:
+    """P(Y <= y) and P(Y > y) for a binomial."""
+    B = np.maximum(np.floor(y) + 1, 1)
+    A = np.maximum(trials + 1 - B, 1)
+    return _tails(law, y, np.minimum(A, B) > LARGE, B, B / A, ((trials + 1) * p - B) / B)
+
+
+def count_quantile(
+    tails: Callable[[Array], tuple[Array, Array]],
+    probability: Any,
+    mean: Array,
+    spread: Array,
+    top: Any = np.inf,
+) -> Array:
+    """The quantile of counts from 0 to `top`, given their standard deviation `spread`."""
+    inside = (probability > 0) & (probability < 1)
+    chance = np.where(inside, probability, 0.5)
+    odds = np.sqrt(chance / (1 - chance))
+    low = np.maximum(np.floor(mean - spread / odds) - 1, -1)
+    high = np.minimum(np.ceil(mean + spread * odds), top)
+    while True:
+        geometric = np.sqrt(low + 2) * np.sqrt(high + 2) - 2
+        middle = np.floor(np.where(high > 4 * (low + 2), geometric, (low + high) / 2))
+        undecided = inside & (low < middle) & (middle < high)
+        if not undecided.any():
+            return np.where(inside, high, np.where(probability > 0, top, -1))
+        below, above = tails(np.where(undecided, middle, -1))
+        # The smaller tail has all its digits.
+        reached = np.where(chance > 0.5, above <= 1 - chance, below >= chance)
+        low = np.where(undecided & ~reached, middle, low)
+        high = np.where(undecided & reached, middle, high)

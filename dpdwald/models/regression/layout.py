@@ -1,0 +1,94 @@
+# Generated from nbs/internals/models/regression/layout.ipynb. Edit the notebook.
+"""From a family and some designs to the entries of θ."""
+
+__all__ = ["Predictor", "Layout", "check_dispersion", "check_predictors"]
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from ...base.checks import Array, as_number, listing
+from ...core.chart import Chart
+from ...families.family import Family
+
+
+class Predictor(NamedTuple):
+    """One of a family's parameters that is to be estimated."""
+
+    name: str  # "" for the first
+    place: int  # among the family's derivatives
+    span: slice  # in theta
+    columns: tuple[str, ...]  # of its design; none for a constant
+
+
+class Layout:
+    """The predictors in the order of theta, given each design's column names."""
+
+    def __init__(
+        self, family: Family, columns: Mapping[str, Sequence[str]], known_dispersion: bool
+    ) -> None:
+        order, self.links = ["", *family.parameters], family.parameters
+        free = [name for name in order if name != "dispersion" or not known_dispersion]
+        self.predictors: list[Predictor] = []
+        self.names: list[str] = []
+        for name in sorted(free, key=lambda name: name not in columns):
+            own = tuple(columns.get(name, ()))
+            labels = [f"{name}~{column}" if name else column for column in own]
+            labels = labels or [name + "_" * (name in self.names)]
+            span = slice(len(self.names), len(self.names) + len(labels))
+            self.predictors.append(Predictor(name, order.index(name), span, own))
+            self.names += labels
+        self.designed = self.predictors[: len(columns)]
+        self.spans = {predictor.name: predictor.span for predictor in self.predictors}
+        self.ncoef = self.designed[-1].span.stop
+
+    def chart(self, factors: Sequence[Array]) -> Chart:
+        """The working coordinates, given a triangular factor for each design."""
+        constants = self.predictors[len(self.designed) :]
+        links = np.array(
+            ["identity"] * self.ncoef + [self.links[c.name] for c in constants]
+        )
+        factor = factors[0] if len(factors) == 1 else block_diag(*factors)
+        return Chart(tuple(self.names), links == "log", factor, links == "logit")
+
+
+def check_dispersion(dispersion: Any, family: Family) -> float | None:
+    """A known dispersion as a number, or None if it is not known."""
+    if dispersion is None or (not family.has_dispersion and dispersion == 1):
+        return None
+    if not family.has_dispersion:
+        raise ValueError(
+            f"The {family.name} family has no dispersion, but dispersion={dispersion!r} "
+            "was given. For extra spread use cov_type='sandwich', or negative_binomial."
+        )
+    if as_number(dispersion, "dispersion") <= 0:
+        raise ValueError(
+            f"dispersion must be positive, or None to estimate it; got {dispersion}."
+        )
+    return float(dispersion)
+
+
+def check_predictors(
+    predictors: Any, family: Family, dispersion: float | None
+) -> dict[str, Any]:
+    """The further parameters' designs, in the family's order."""
+    predictors = {} if predictors is None else predictors
+    if not isinstance(predictors, Mapping):
+        raise ValueError(
+            "predictors must be a dict from a parameter's name to its design, such as "
+            f"{{'dispersion': Z}}; got {type(predictors).__name__}."
+        )
+    if unknown := [name for name in predictors if name not in family.parameters]:
+        remedy = "Choose a family that has it, or leave it out."
+        if family.parameters:
+            remedy = f"Choose from {listing(family.parameters)}, or another family."
+        raise ValueError(
+            f"The {family.name} family has no parameter {unknown[0]!r}. {remedy}"
+        )
+    if dispersion is not None and "dispersion" in predictors:
+        raise ValueError(
+            "The dispersion is both given, in dispersion=, and modelled. Leave one out."
+        )
+    return {name: predictors[name] for name in family.parameters if name in predictors}
