@@ -12,6 +12,7 @@ import sympy as sp
 from scipy import integrate, optimize, special, stats
 
 import dpdwald as dw
+from dpdwald.models.density.batch import Batch
 
 y, x, w, a, b, c = sp.symbols("y x w a b c", real=True)
 t, s, k, phi = sp.symbols("t s k phi", positive=True)
@@ -285,7 +286,9 @@ def test_cauchy_has_a_fit_but_no_variance():
     close(fit.theta, stats.cauchy.fit(data), 1e-4)
     close(fit.fittedvalues, fit.theta[0], 1e-8)
     band = fit.predict({}, interval="prediction").iloc[0]
-    close(band[["lower", "upper"]], stats.cauchy(*fit.theta).interval(0.95), 0.01)
+    # As in a GLM, an estimated spread widens the interval from z to Student's t.
+    level = 1 - 2 * stats.norm.sf(stats.t.ppf(0.975, 79) * np.sqrt(80 / 79))
+    close(band[["lower", "upper"]], stats.cauchy(*fit.theta).interval(level), 0.01)
     with pytest.raises(dw.UndefinedError, match="too heavy"):
         fit.residuals("pearson")
 
@@ -539,3 +542,159 @@ def test_parameters_out_of_range_are_refused():
 def test_a_response_at_an_end_is_allowed_where_the_density_is_finite():
     fit = dw.SymbolicModel(-t / s - sp.log(s), t, [s]).fit([0, 1, 2, 5], tau=0)
     close(fit.theta, 2, 1e-9)
+
+
+CONDITIONS = {
+    "and": ((x > 0.5) & (x < a + 20), X > 0.5),
+    "or": ((x > 0.5) | (a > 20), X > 0.5),
+    "not": (~((x < 0.5) & (b < 20)), X > 0.5),
+    "xor": ((x > 0.5) ^ (a > 20), X > 0.5),
+    "implies": ((b < 20) >> (x > 0.5), X > 0.5),
+    "equivalent": (sp.Equivalent(b < 20, x > 0.5), X > 0.5),
+    "ite": (sp.ITE(a < 20, x > 0.5, x > 1), X > 0.5),
+    "interval": (sp.Interval(0.5, a + 20).contains(x), X > 0.5),
+    "extremes": (sp.Min(x, a + 20, 9) > sp.Max(0.5, b - 20), X > 0.5),
+}
+
+
+@pytest.mark.parametrize("name", CONDITIONS)
+def test_conditions_can_be_joined(name):
+    condition, holds = CONDITIONS[name]
+    mean = sp.Piecewise((ETA, condition), (a, True))
+    data = 1 + 2 * X * holds + np.random.default_rng(1).normal(size=60)
+    fit = dw.SymbolicModel(normal(mean, 1), y, [a, b], {x: X}).fit(data)
+    reference = dw.GLM(np.column_stack([np.ones(60), X * holds]), dispersion=1).fit(data)
+    close(fit.theta, reference.theta, 1e-6)
+
+
+def test_a_condition_can_join_the_response_and_a_covariate():
+    extra = sp.Piecewise((0.25, sp.Eq(n, 0) & (x > 1)), (0, True))
+    share = sp.Piecewise((0.75, x > 1), (1, True))
+    model = dw.SymbolicModel(sp.log(extra + share * sp.exp(poisson(s))), n, [s], {x: X})
+    close(model.at(np.log([[4.0]])).mean()[0], np.where(X > 1, 3, 4), 1e-9)
+
+
+def beta(mean, precision):
+    return BETA.subs({s: mean * precision, k: (1 - mean) * precision}, simultaneous=True)
+
+
+@pytest.mark.filterwarnings("ignore::dpdwald.DPDWarning")
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_start_is_found_when_the_likelihood_prefers_a_steep_pole(seed):
+    rng = np.random.default_rng(seed)
+    column = np.append(0.25, rng.uniform(0.6, 1, 79))
+    mean = special.expit(-5.8 + 5 * column)
+    data = rng.beta(17 * mean, 17 * (1 - mean))
+    data[:2] = 0.05, 0.98
+    model = dw.SymbolicModel(beta(P, phi), t, [a, b, phi], {x: column}, (0, 1))
+    fit, reference = model.fit(data), model.fit(data, start=[-4, 3, 20])
+    assert fit.converged
+    close(fit.theta, reference.theta, 1e-6)
+
+
+@pytest.mark.parametrize("variance", [phi, sp.S.One])
+def test_f_reference_and_prediction_interval_match_the_glm(variance):
+    data = 1 + X[:12] + np.random.default_rng(0).normal(size=12)
+    params, known = ([a, b], 1) if variance == 1 else ([a, b, phi], None)
+    model = dw.SymbolicModel(normal(ETA, sp.sqrt(variance)), y, params, {x: X[:12]})
+    fit, reference = model.fit(data, 0), dw.GLM(DESIGN[:12], dispersion=known).fit(data, 0)
+    slope = dw.Linear(np.eye(len(params))[1:2])
+    close(*(f.wald_test(slope, method="f").pvalue for f in (fit, reference)), 1e-7)
+    close(*(f.predict(interval="prediction") for f in (fit, reference)), 1e-6)
+
+
+@pytest.mark.parametrize(
+    "logpdf, response, values, rank",
+    [
+        (normal(ETA, s), y, {a: 1e6, b: 1e-4, s: 1e-2}, 2),
+        (normal(a, sp.exp(b + c * x)), y, {a: 0, b: 1, c: 2}, 1),
+        (normal(0, MU), y, {a: 0, b: 1}, 0),
+        (weibull(MU), t, {a: 3, b: 1, k: 0.8}, 2),
+        (normal(a * sp.exp(-b * x) + c, s), y, {a: 9, b: 0.3, c: 1, s: 1}, 3),
+        (negative_binomial(MU, k), n, {a: -4, b: 1, k: 2}, 2),
+    ],
+)
+def test_the_means_use_only_their_own_degrees_of_freedom(logpdf, response, values, rank):
+    model = dw.SymbolicModel(logpdf, response, list(values), {x: X[:15]})
+    assert model.mean_rank(model.locate(list(values.values()))) == rank
+
+
+@pytest.mark.parametrize("scale", ["log", "logit"])
+def test_the_guard_measures_the_divergence_of_the_transformed_response(scale):
+    link, inverse, support, slope = {
+        "log": (sp.log(t), np.exp, None, 1 / t),
+        "logit": (sp.log(t / (1 - t)), special.expit, (0, 1), 1 / t / (1 - t)),
+    }[scale]
+    logpdf = normal(ETA, sp.sqrt(phi)).subs(y, link) + sp.log(slope)
+    model = dw.SymbolicModel(logpdf, t, [a, b, phi], {x: X}, support)
+    data = X - 1 + np.random.default_rng(0).normal(size=60) - 9 * (np.arange(60) < 6)
+    guarded = pickle.loads(pickle.dumps(model.on_guard_scale()))
+    fit, reference = guarded.fit(inverse(data), 0.5), dw.GLM(DESIGN).fit(data, 0.5)
+    assert (guarded.response_scale, model.response_scale) == (scale, "")
+    close(fit.theta, reference.theta, 1e-6)
+    close(fit.bse[:2], reference.bse, 1e-6)
+    np.testing.assert_allclose(
+        fit.robustness_weights, reference.robustness_weights, atol=1e-6
+    )
+
+
+def test_any_frame_can_be_predicted():
+    model, _, _, data = twins("poisson")
+    fit, new = model.fit(data), {"name": ["p", "q"], "x": [1, 3]}
+    for library, frame in (
+        ("polars", "DataFrame"),
+        ("polars", "LazyFrame"),
+        ("pyarrow", "table"),
+    ):
+        table = getattr(pytest.importorskip(library), frame)(new)
+        close(
+            fit.predict(table), np.exp(fit.theta[0] + fit.theta[1] * np.array([1, 3])), 1e-8
+        )
+
+
+MANY = np.random.default_rng(0).normal(size=(2, 3000))
+PLANE = a + b * x + c * w
+BAND = sp.Piecewise((3, abs(x - MANY[0, 0]) < 1e-9), (0, True))
+TABULATED = {
+    "one covariate": (weibull(MU), t, {a: 1, b: 2, k: 1.5}, None),
+    "one index": (gamma(sp.exp(PLANE), k), t, {a: 1, b: 1, c: -2, k: 2}, None),
+    "curve": (poisson(s * sp.exp(b * x) / (k + w**2)), n, {s: 9, b: 1, k: 2}, None),
+    "two indices": (beta(P, sp.exp(3 + c * w)), t, {a: 0, b: 0.3, c: 0.2}, (0, 1)),
+    "trials": (binomial(P), n, {a: 0, b: 1}, (0, m)),
+    "hidden case": (normal(ETA, s + BAND), y, {a: 0, b: 1, s: 1}, None),
+}
+
+
+@pytest.mark.parametrize("name", TABULATED)
+def test_tables_agree_with_direct_integration(name, monkeypatch):
+    logpdf, response, values, support = TABULATED[name]
+    columns = {x: MANY[0], w: MANY[1], m: 1 + np.arange(3000) % 4 * 7}
+    columns = {symbol: v for symbol, v in columns.items() if logpdf.has(symbol)}
+    model = dw.SymbolicModel(logpdf, response, list(values), columns, support)
+    z, sizes, build = model.locate(list(values.values()))[None], [], Batch.__init__
+
+    def counted(batch, density, arguments):
+        sizes.append(arguments.shape[1])
+        build(batch, density, arguments)
+
+    monkeypatch.setattr(Batch, "__init__", counted)
+    rows, some = model.at(z), model.take(np.arange(300)).at(z)  # too few for a table
+    moments = rows.moments(0.4)
+    assert sum(sizes) < 1500
+    for ours, direct in zip(moments, some.moments(0.4), strict=True):
+        size = abs(np.array(some.moments(0.4).outer)).max(axis=(0, 1))
+        assert (abs(np.array(ours)[..., :300] - direct) < 1e-9 * size).all()
+    for ask in ("mean", "variance", "log_peak"):
+        ours, direct = getattr(rows, ask)()[:, :300], getattr(some, ask)()
+        np.testing.assert_allclose(ours, direct, rtol=1e-8, atol=1e-9)
+
+
+def test_a_large_fit_with_several_covariates_matches_the_built_in_family():
+    theirs = dw.GLM(np.column_stack([np.ones(3000), *MANY]), "gamma")
+    data = theirs.sample([1, 0.5, -1, 0.3], rng=0) * np.where(np.arange(3000) % 20, 1, 50)
+    columns = {x: MANY[0], w: MANY[1]}
+    ours = dw.SymbolicModel(gamma(sp.exp(PLANE), 1 / phi), t, [a, b, c, phi], columns)
+    fit, reference = ours.fit(data), theirs.fit(data)
+    close(fit.theta, reference.theta, 1e-7)
+    close(fit.bse[:3], reference.bse, 1e-7)
+    close(fit.fittedvalues, reference.fittedvalues, 1e-7)

@@ -2,10 +2,17 @@
 """Where each row's mass lies, and where to put the nodes."""
 
 __all__ = [
+    "PEAK_DEPTH",
+    "ZOOM_POINTS",
+    "MAX_ZOOMS",
+    "COARSE_GRID",
     "ORDER",
     "NODES",
     "TO_LEGENDRE",
+    "LINEAR_RANGE",
     "LogDensityAt",
+    "LOG_NEAREST",
+    "LOG_FURTHEST",
     "Nodes",
     "Panels",
     "Axis",
@@ -64,32 +71,35 @@ class Panels(NamedTuple):
         return Panels.join([inner._replace(high=middle), inner._replace(low=middle)])
 
 
+PEAK_DEPTH = 1.5  # a normal log-density falls this far in sqrt(3) standard deviations
+ZOOM_POINTS = 9  # so that each zoom narrows the search by up to four times
+MAX_ZOOMS = 90  # enough to come down from 1e40 to 1e-14
+# Points out to 1e40, further apart as they go.
+COARSE_GRID = np.sinh([1.5, 3, 5, 7, 10, 14, 20, 30, 45, 60, 77, 94])
+
+
 def _find_peak(
-    height: Callable[[Array, Array], Array], grid: Array, size: int
+    height: Callable[[Array, Array], Array], low: float, high: float, size: int
 ) -> tuple[Array, Array]:
     """The centre and scale of each log-density; NaN if it is nowhere finite."""
     centre, scale = np.full((2, size), np.nan)
+    grid = np.unique(np.clip([*-COARSE_GRID, 0, *COARSE_GRID], low, high))
     live, x = np.arange(size), grid[:, None] + np.zeros(size)
-    for attempt in range(90):
+    for attempt in range(MAX_ZOOMS):
         value = height(live, x) + np.zeros(x.shape)
         value[~np.isfinite(value)] = -np.inf
         top, each = value.max(axis=0), np.arange(len(live))
-        high = value >= top - 1.5
-        first, last = high.argmax(axis=0), len(x) - 1 - high[::-1].argmax(axis=0)
+        near = value >= top - PEAK_DEPTH
+        first, last = near.argmax(axis=0), len(x) - 1 - near[::-1].argmax(axis=0)
         left = x[np.maximum(first - 1, 0), each]
         right = x[np.minimum(last + 1, len(x) - 1), each]
         centre[live] = np.where(np.isfinite(top), x[value.argmax(axis=0), each], np.nan)
         scale[live] = (right - left + x[last, each] - x[first, each]) / (4 * np.sqrt(3))
-        going = np.isfinite(top) & ((last - first < 3) | (attempt == 0))
+        going = np.isfinite(top) & ((last - first < ZOOM_POINTS // 3) | (attempt == 0))
         if not going.any():
             break
-        live, x = live[going], np.linspace(left[going], right[going], 9)
+        live, x = live[going], np.linspace(left[going], right[going], ZOOM_POINTS)
     return centre, scale
-
-
-def _coarse_grid(low: float, high: float) -> Array:
-    steps = np.sinh([1.5, 3, 5, 7, 10, 14, 20, 30, 45, 60, 77, 94])
-    return np.unique(np.clip([*-steps, 0, *steps], low, high))
 
 
 # The Gauss-Lobatto rule on [-1, 1].
@@ -97,6 +107,7 @@ ORDER = 20
 NODES = np.concatenate([[-1], special.roots_jacobi(ORDER - 2, 1, 1)[0], [1]])
 _WEIGHTS = 2 / (ORDER * (ORDER - 1) * special.eval_legendre(ORDER - 1, NODES) ** 2)
 TO_LEGENDRE = np.linalg.inv(legendre.legvander(NODES, ORDER - 1))
+LINEAR_RANGE = 3  # the map from t is nearly linear for this many scales about the centre
 
 # The log-density of the given distributions at some nodes, (node, distribution).
 LogDensityAt = Callable[[Array, Nodes], Array]
@@ -105,41 +116,35 @@ LogDensityAt = Callable[[Array, Nodes], Array]
 class Axis:
     """The variable of integration t for many distributions with ends (2, size)."""
 
-    reach = (-1e60, 1e60)  # of x
+    reach = (-1e60, 1e60)  # of x; the fifth power of a response must not overflow
     open_ends = np.array([True, True])  # whether mass may lie beyond each limit
-    first_step = 1 / 16
+    first_step = 1 / 16  # the width of a far tail's first panel; such tails fall steeply
 
     def __init__(self, log_f: LogDensityAt, ends: Array) -> None:
         self.lower, self.upper = ends
-        self.centre, self.scale = self.survey(log_f)
+        self.centre, self.scale = self.find_mass(log_f)
         self.possible = np.isfinite(self.centre)
         self.limits, self.inner_limits = self.bounds()
 
     def take(self, owner: Array) -> Self:
         """The axes of some of the distributions, which may be repeated."""
         part = copy.copy(self)
-        for name in (
-            "lower",
-            "upper",
-            "centre",
-            "scale",
-            "possible",
-            "limits",
-            "inner_limits",
-        ):
+        ranges = "lower", "upper", "limits", "inner_limits"
+        for name in ("centre", "scale", "possible", *ranges):
             setattr(part, name, getattr(self, name)[..., owner])
         return part
 
-    def survey(self, log_f: LogDensityAt) -> tuple[Array, Array]:
+    def find_mass(self, log_f: LogDensityAt) -> tuple[Array, Array]:
         def height(owner: Array, x: Array) -> Array:
             at = self.place(owner, 0.0, x)
             return log_f(owner, at) + at.log_slope
 
-        return _find_peak(height, _coarse_grid(*self.reach), len(self.lower))
+        return _find_peak(height, *self.reach, len(self.lower))
 
     def bounds(self) -> tuple[Array, Array]:
         """The range of t, and the part of it in which panels may grow."""
-        limits = np.arcsinh((np.array(self.reach)[:, None] - self.centre) / 3 / self.scale)
+        distance = np.array(self.reach)[:, None] - self.centre
+        limits = np.arcsinh(distance / LINEAR_RANGE / self.scale)
         return limits, limits
 
     def place(self, owner: Array, x: Any, step: Array) -> Nodes:
@@ -151,14 +156,14 @@ class Axis:
         return y
 
     def nodes(self, owner: Array, t: Array) -> Nodes:
-        unit = 3 * self.scale[owner]
+        unit = LINEAR_RANGE * self.scale[owner]
         at = self.place(owner, self.centre[owner], unit * np.sinh(t))
         return at._replace(log_slope=at.log_slope + np.log(unit * np.cosh(t)))
 
     def cut(self, owner: Array, y: Array) -> Array:
         """The t that parts the responses up to y from those above it."""
         x = self.stretch(owner, np.clip(y, self.lower[owner], self.upper[owner]))
-        return np.arcsinh((x - self.centre[owner]) / (3 * self.scale[owner]))
+        return np.arcsinh((x - self.centre[owner]) / (LINEAR_RANGE * self.scale[owner]))
 
     def before(self, owner: Array, t: Array) -> Array:
         """The largest response before a cut."""
@@ -187,8 +192,12 @@ class Axis:
         return panels
 
 
+LOG_NEAREST = -600.0  # 1e-260 from an end, which leaves room to divide by the distance
+LOG_FURTHEST = 140.0  # 1e60 from it, as on the whole line
+
+
 class _Above(Axis):
-    reach = (-600.0, 140.0)
+    reach = (LOG_NEAREST, LOG_FURTHEST)
 
     def place(self, owner: Array, x: Any, step: Array) -> Nodes:
         return Nodes(self.lower[owner], np.exp(x + step), x + step)
@@ -198,7 +207,7 @@ class _Above(Axis):
 
 
 class _Below(Axis):
-    reach = (-140.0, 600.0)
+    reach = (-LOG_FURTHEST, -LOG_NEAREST)
 
     def place(self, owner: Array, x: Any, step: Array) -> Nodes:
         return Nodes(self.upper[owner], -np.exp(-x - step), -x - step)
@@ -208,17 +217,14 @@ class _Below(Axis):
 
 
 class _Between(Axis):
-    reach = (-600.0, 600.0)
+    reach = (LOG_NEAREST, -LOG_NEAREST)
 
     def place(self, owner: Array, x: Any, step: Array) -> Nodes:
         x, lower, upper = x + step, self.lower[owner], self.upper[owner]
         share = special.expit(-abs(x))
         gap = (upper - lower) * share
-        return Nodes(
-            np.where(x < 0, lower, upper),
-            np.where(x < 0, gap, -gap),
-            np.log(gap * (1 - share)),
-        )
+        anchor, offset = np.where(x < 0, lower, upper), np.where(x < 0, gap, -gap)
+        return Nodes(anchor, offset, np.log(gap * (1 - share)))
 
     def stretch(self, owner: Array, y: Array) -> Array:
         return np.log(y - self.lower[owner]) - np.log(self.upper[owner] - y)
@@ -238,10 +244,11 @@ _SUM_WEIGHTS = _euler_maclaurin()
 
 
 class _Integers(Axis):
-    reach = (-(2.0**52), 2.0**52)
+    reach = (-(2.0**52), 2.0**52)  # beyond which floats skip whole numbers
     first_step = ORDER
+    least_scale = ORDER / 3.5  # the central panels then hold about ORDER terms each
 
-    def survey(self, log_f: LogDensityAt) -> tuple[Array, Array]:
+    def find_mass(self, log_f: LogDensityAt) -> tuple[Array, Array]:
         self.open_ends = np.isinf([self.lower[0], self.upper[0]])
         self.ends = np.clip([self.lower, self.upper + 1], *self.reach)
         first = np.minimum(self.ends[0] + ORDER * ~self.open_ends[0], self.ends[1])
@@ -253,10 +260,10 @@ class _Integers(Axis):
             inside = (y >= first[owner]) & (y < stop[owner])
             return np.where(inside, log_f(owner, Nodes(y)), -np.inf)
 
-        grid = _coarse_grid(self.reach[0] if self.open_ends[0] else 0, self.reach[1])
-        centre, scale = _find_peak(height, grid, len(base))
+        lowest = self.reach[0] if self.open_ends[0] else 0
+        centre, scale = _find_peak(height, lowest, self.reach[1], len(base))
         scale = np.where(np.isnan(centre), 0, scale)
-        return base + np.round(np.nan_to_num(centre)), np.maximum(scale, ORDER / 3.5)
+        return base + np.round(np.nan_to_num(centre)), np.maximum(scale, self.least_scale)
 
     def bounds(self) -> tuple[Array, Array]:
         return self.ends - self.centre, self.inner - self.centre
@@ -283,7 +290,7 @@ class _Integers(Axis):
         return low + t, weights, exact
 
     def cover(self, owner: Array, edges: Array) -> Panels:
-        counts = np.floor(3 * self.scale[owner] * np.sinh(edges[:-1, None]))
+        counts = np.floor(LINEAR_RANGE * self.scale[owner] * np.sinh(edges[:-1, None]))
         whole, inner = self.limits[:, owner], self.inner_limits[:, owner]
         head = Panels(owner, whole[0], inner[0], 0 * owner)
         foot = Panels(owner, inner[1], whole[1], 0 * owner)

@@ -1,10 +1,10 @@
 # Generated from nbs/internals/models/density/declaration.ipynb. Edit the notebook.
 """Checks on the expression, its symbols, its support and its covariates."""
 
-__all__ = ["Declaration", "read_covariates", "check_ends"]
+__all__ = ["Declaration", "read_covariates", "new_covariates", "check_ends"]
 
 from collections.abc import Mapping
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -12,13 +12,14 @@ import pandas as pd
 import sympy as sp
 
 from ...base.checks import Array, as_column, as_floats, listing, refuse_rows
+from ...base.tables import read_table
 from .axes import Nodes
 from .expressions import LogDensity, log_density
 
 
 def _expression(value: Any, name: str) -> sp.Expr:
     if isinstance(value, Real) and not isinstance(value, sp.Basic):
-        value = sp.Float(float(value))
+        value = sp.Integer(value) if isinstance(value, Integral) else sp.Float(float(value))
     if not isinstance(value, sp.Expr) or value.is_Matrix:
         raise ValueError(
             f"{name} must be a SymPy expression, not {type(value).__name__}. Strings are "
@@ -105,7 +106,12 @@ def _support(support: Any, y: sp.Symbol, discrete: bool) -> tuple[sp.Expr, sp.Ex
 
 
 def _compile(
-    logpdf: sp.Expr, y: sp.Symbol, params: tuple, covariates: tuple, support: tuple
+    logpdf: sp.Expr,
+    y: sp.Symbol,
+    params: tuple,
+    covariates: tuple,
+    support: tuple,
+    discrete: bool,
 ) -> LogDensity:
     def renamed(name: str, positive: Any) -> sp.Symbol:
         return sp.Symbol(name, positive=True) if positive else sp.Symbol(name, real=True)
@@ -115,11 +121,11 @@ def _compile(
     ours |= {s: renamed(f"c{j}", s.is_positive) for j, s in enumerate(covariates)}
     recipe = sp.Tuple(logpdf, y, params, covariates, support).xreplace(ours)
     try:
-        density = log_density(*recipe[:2], *map(tuple, recipe[2:]))
+        density = log_density(*recipe[:2], *map(tuple, recipe[2:]), discrete)
         trial = [np.full(2, 0.5)] * (len(params) + len(covariates))
         with np.errstate(all="ignore"):
             value, first, second = density.slopes(Nodes(np.ones((3, 2))), trial)
-            density.ends(np.ones((2, len(covariates))))
+            density.ends(trial[len(params) :], 2)
             np.asarray(sum(first + second, value)).astype(float, casting="same_kind")
     except (KeyError, NameError, NotImplementedError, TypeError, ValueError) as error:
         used = sorted({type(f).__name__ for f in logpdf.atoms(sp.Function)})
@@ -156,7 +162,7 @@ class Declaration:
         self.support = _support(support, y, self.discrete)
         parts = logpdf, y, self.params, self.covariates, self.support
         _check_roles(*parts)
-        self.density = _compile(*parts)
+        self.density = _compile(*parts, self.discrete)
 
 
 _ASSUMPTIONS = {
@@ -188,6 +194,27 @@ def read_covariates(
                 remedy = "Correct those rows, or drop the assumption."
                 refuse_rows(~holds(column), column, fault, remedy, labels)
     return table, labels, bool(nrows or lengths)
+
+
+def new_covariates(
+    new: Any, symbols: tuple[sp.Symbol, ...]
+) -> tuple[dict[sp.Symbol, Any], int | None, pd.Index | None]:
+    """The covariates' columns in a frame or dict, and a frame's length and labels."""
+    table = None if isinstance(new, Mapping) else read_table(new)
+    if table is None and not isinstance(new, Mapping):
+        raise ValueError(
+            "new must be a frame, or a dict from the covariates' symbols or names to "
+            f"their values; got {type(new).__name__}."
+        )
+    names = [str(key) for key in new] if table is None else table.names
+    if absent := [symbol for symbol in symbols if str(symbol) not in names]:
+        raise ValueError(f"new lacks the covariates {listing(absent)}. Add them.")
+    if repeated := [symbol for symbol in symbols if names.count(str(symbol)) > 1]:
+        raise ValueError(f"new holds {listing(repeated)} more than once. Keep one of each.")
+    where = {symbol: names.index(str(symbol)) for symbol in symbols}
+    if table is None:
+        return {s: list(new.values())[j] for s, j in where.items()}, None, None
+    return {s: table.column(j) for s, j in where.items()}, table.nrows, table.labels
 
 
 def check_ends(ends: Array, discrete: bool, labels: pd.Index | None) -> None:

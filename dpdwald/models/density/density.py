@@ -6,7 +6,6 @@ __all__ = ["Density"]
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import sympy as sp
 
 from ...base.checks import listing
@@ -55,6 +54,6 @@ class Density:
                     f"The link of {symbol} must be one of {listing(LINKS, 12)}; "
                     f"got {link!r}."
                 )
-        check_ends(declared.density.ends(np.empty((1, 0))), declared.discrete, None)
+        check_ends(declared.density.ends([], 1), declared.discrete, None)
         self.logpdf, self.response, self.params = logpdf, response, dict(params)
         self.support, self.discrete = declared.support, declared.discrete

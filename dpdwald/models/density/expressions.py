@@ -1,17 +1,19 @@
 # Generated from nbs/internals/models/density/expressions.ipynb. Edit the notebook.
 """Making a log-density safe for floating point, and compiling its derivatives."""
 
-__all__ = ["stabilise", "compiled", "Knob", "Curve", "LogDensity", "log_density"]
+__all__ = ["stabilise", "zero_safe", "compiled", "LogDensity", "log_density"]
 
-from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property, lru_cache, reduce
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from functools import lru_cache, partial, reduce
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 import sympy as sp
 from scipy import special
 
 from ...base.checks import Array
+from ...families.family import Moments
 from .axes import Nodes
 
 
@@ -123,9 +125,11 @@ class _FiniteLog(sp.Function):
     """A logarithm that is -1e4 at zero."""
 
 
-def _zero_safe(
+def zero_safe(
     expression: sp.Expr, y: sp.Symbol, covariates: Sequence[sp.Symbol]
 ) -> sp.Expr:
+    """The same expression, with logarithms that stay finite where a covariate is 0."""
+
     def log(argument: sp.Expr) -> sp.Expr:
         vanishes = any(argument.xreplace({c: sp.S.Zero}) == 0 for c in covariates)
         return (
@@ -149,118 +153,20 @@ _FUNCTIONS = {
     "_Largest": lambda *exponents: reduce(np.maximum, exponents),
     "_FiniteLog": lambda x: np.maximum(np.log(x), -1e4),
     "polygamma": _polygamma,
+    "logical_and": SimpleNamespace(reduce=partial(reduce, np.logical_and)),
+    "logical_or": SimpleNamespace(reduce=partial(reduce, np.logical_or)),
 }
 
 
 def compiled(symbols: Sequence[sp.Symbol], expressions: Sequence[sp.Expr]) -> Any:
     """A NumPy function of the symbols that returns a list of the expressions' values."""
     modules = [_FUNCTIONS, "scipy", "numpy"]
-    return sp.lambdify(symbols, list(expressions), modules, cse=True, docstring_limit=0)
-
-
-class Knob(NamedTuple):
-    parameter: int
-    sign: int  # of term / rest where they balance; 0 for a rate
-    parts: Any  # computes the term, the rest of its sum, and the power
-
-
-def _power(term: sp.Expr, symbol: sp.Symbol, covariates: tuple) -> sp.Expr | None:
-    """The d for which the term is proportional to symbol ** d, if there is one."""
-    power = symbol * term.diff(symbol) / term if term.has(symbol) else symbol
-    return None if power.has(symbol, *covariates) else power
-
-
-def _rate_terms(part: sp.Basic) -> tuple[sp.Expr, ...]:
-    if isinstance(part, sp.Pow):
-        return sp.Add.make_args(part.exp)
-    bends = sp.exp, sp.tanh, sp.cosh, sp.sinh, sp.atan, sp.erf, sp.erfc, sp.sin, sp.cos
-    return sp.Add.make_args(part.args[0]) if isinstance(part, bends) else ()
-
-
-def _knobs(logpdf: sp.Expr, y: sp.Symbol, params: tuple, covariates: tuple) -> list[Knob]:
-    divisors = {part.base for part in logpdf.atoms(sp.Pow) if part.exp.is_negative}
-    found: dict[int, tuple] = {}
-    for part in dict.fromkeys(sp.postorder_traversal(logpdf)):
-        if part.has(y) or not part.has(*covariates):
-            continue
-        jobs = [(term, 0) for term in _rate_terms(part) if term.has(*covariates)]
-        if isinstance(part, sp.Add):
-            jobs = [(term, 1 if part in divisors else -1) for term in part.args]
-        for term, sign in jobs:
-            for j, symbol in enumerate(params):
-                free = j not in found or (found[j][0] and not sign)  # a rate comes first
-                if free and (power := _power(term, symbol, covariates)) is not None:
-                    found[j] = sign, (term, part - term, power)
-                    break
-    symbols = *params, *covariates
-    return [Knob(j, sign, compiled(symbols, parts)) for j, (sign, parts) in found.items()]
-
-
-def _linear_in(curve: sp.Expr, params: tuple) -> list[int]:
-    linear: list[int] = []
-    for j, symbol in enumerate(params):
-        slope = curve.diff(symbol)
-        if slope != 0 and not slope.has(symbol, *(params[i] for i in linear)):
-            linear.append(j)
-    return linear
-
-
-def _curves(value: sp.Expr, y: sp.Symbol, params: tuple) -> Iterator[tuple[Any, Any]]:
-    """Pairs of a function of the response and a curve to match it, the likeliest first."""
-    for part in sp.preorder_traversal(value):
-        if isinstance(part, sp.Add) and part is not value and part.has(y):
-            fixed, varying = part.as_independent(y, as_Add=True)
-            if not varying.has(*params):
-                sign = -1 if varying.could_extract_minus_sign() else 1
-                target, curve = sign * varying, -sign * fixed
-                yield (
-                    (sp.exp(target), sp.exp(curve))
-                    if curve.func == sp.log
-                    else (target, curve)
-                )
-    for part in sp.preorder_traversal(value):
-        if isinstance(part, sp.log) and not part.has(y):
-            for curve in (part.args[0], 1 / part.args[0]):
-                if _linear_in(curve, params):
-                    yield y, curve
-
-
-class Curve:
-    """A curve and its target, with the parameters it is `linear` in and `bent` by."""
-
-    def __init__(
-        self,
-        target: sp.Expr,
-        curve: sp.Expr,
-        y: sp.Symbol,
-        params: tuple,
-        covariates: tuple,
-    ) -> None:
-        self.linear = _linear_in(curve, params)
-        self.bent = [
-            j for j, s in enumerate(params) if curve.has(s) and j not in self.linear
-        ]
-        slopes = [curve.diff(params[j]) for j in self.linear + self.bent]
-        parts = [_zero_safe(stabilise(part), y, covariates) for part in (curve, *slopes)]
-        self.target = compiled((y, *covariates), [target])
-        self.parts = compiled((*params, *covariates), parts)
-
-
-def _polynomials(part: Any, y: sp.Symbol, params: tuple) -> Iterator[sp.Expr]:
-    def plain(term: sp.Basic) -> bool:
-        return (
-            isinstance(term, sp.Expr)
-            and not term.has(y)
-            and bool(term.is_polynomial(*params))
-        )
-
-    if isinstance(part, sp.Add | sp.Mul):
-        yield part.func(*filter(plain, part.args))
-    for term in part.args:
-        if not plain(term):
-            yield from _polynomials(term, y, params)
-        elif not isinstance(part, sp.Add | sp.Mul):
-            yield term
+    rare = sp.Xor, sp.Implies, sp.Equivalent, sp.ITE
+    plain = [
+        sp.S(entry).replace(lambda part: isinstance(part, rare), sp.to_nnf)
+        for entry in expressions
+    ]
+    return sp.lambdify(symbols, plain, modules, cse=True, docstring_limit=0)
 
 
 class LogDensity:
@@ -273,52 +179,54 @@ class LogDensity:
         params: tuple[sp.Symbol, ...],
         covariates: tuple[sp.Symbol, ...],
         support: tuple[sp.Expr, sp.Expr],
+        discrete: bool = False,
+        scale: str = "",
     ) -> None:
-        self._recipe = logpdf, y, params, covariates, support
+        self.logpdf, self.y, self.params, self.covariates = logpdf, y, params, covariates
+        self.support, self.discrete, self.scale = support, discrete, scale
+        self._recipe = logpdf, y, params, covariates, support, discrete
         self.positive = np.array([bool(symbol.is_positive) for symbol in params])
-        self.pairs = [(i, j) for i in range(len(params)) for j in range(i + 1)]
-
-        def slope(expression: sp.Expr, j: int) -> sp.Expr:
-            found = expression.diff(params[j]).replace(sp.DiracDelta, lambda *_: sp.S.Zero)
-            return found * params[j] if self.positive[j] else found
-
-        value = stabilise(logpdf)
-        first = [slope(value, j) for j in range(len(params))]
-        second = [slope(first[i], j) for i, j in self.pairs]
-        everything = [
-            _anchored(_zero_safe(entry, y, covariates), y)
-            for entry in (value, *first, *second)
-        ]
+        # The lower triangle of a symmetric matrix, with the diagonal first.
+        self.pairs = [(j, j) for j in range(len(params))]
+        self.pairs += [(i, j) for i in range(len(params)) for j in range(i)]
+        everything = [_anchored(entry, y) for entry in self.differentiate(logpdf)]
         symbols = (y, _ANCHOR, _OFFSET, *params, *covariates)
         self._value = compiled(symbols, everything[:1])
         self._everything = compiled(symbols, everything)
         self._ends = compiled(covariates, support)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return log_density, self._recipe
+        return log_density, (*self._recipe, self.scale)
 
-    @cached_property
-    def knobs(self) -> list[Knob]:
-        return _knobs(*self._recipe[:4])
+    def on_natural_scale(self) -> "LogDensity":
+        """The density of log y if the support is (0, oo), or of logit y if it is (0, 1)."""
+        lower, upper = map(sp.S, self.support)
+        if self.discrete or not lower.is_zero:
+            return self
+        scale = "log" if upper == sp.oo else "logit" if (upper - 1).is_zero else ""
+        return log_density(*self._recipe, scale) if scale else self
 
-    @cached_property
-    def curve(self) -> Curve | None:
-        """The regression curve, if one can be seen and it is not wholly linear."""
-        logpdf, y, params, covariates, _ = self._recipe
-        for value in (logpdf, stabilise(logpdf)):
-            for target, curve in _curves(value, y, params):
-                if curve.has(*covariates) and curve.has(*params):
-                    found = Curve(target, curve, y, params, covariates)
-                    return found if found.bent else None
-        return None
+    def log_jacobian(self, at: Nodes) -> Any:
+        """What the change of scale adds to the log-density."""
+        if self.scale == "logit":
+            return np.log(at.y) + np.log((1 - at.anchor) - at.offset)
+        return np.log(at.y) if self.scale else 0.0
 
-    @cached_property
-    def polynomial_slopes(self) -> Any:
-        """Computes the gradients of the polynomial parts, one after another."""
-        logpdf, y, params, covariates, _ = self._recipe
-        parts = dict.fromkeys(_polynomials(logpdf, y, params))
-        slopes = [part.diff(s) for part in parts if part.has(*params) for s in params]
-        return compiled((*params, *covariates), slopes)
+    def differentiate(self, expression: sp.Expr) -> list[sp.Expr]:
+        """An expression, its slopes in z, and a second derivative for each of `pairs`."""
+
+        def slope(entry: sp.Expr, j: int) -> sp.Expr:
+            found = entry.diff(self.params[j]).replace(sp.DiracDelta, lambda *_: sp.S.Zero)
+            return found * self.params[j] if self.positive[j] else found
+
+        value = stabilise(expression)
+        first = [slope(value, j) for j in range(len(self.params))]
+        second = [slope(first[i], j) for i, j in self.pairs]
+        return [zero_safe(e, self.y, self.covariates) for e in (value, *first, *second)]
+
+    def working(self, theta: Array) -> Array:
+        """The solver's coordinates z, for guesses whose signs may be wrong."""
+        return np.where(self.positive, np.log(abs(theta) + (theta == 0)), theta)
 
     def arguments(self, z: Array, covariates: Array) -> list[Array]:
         """The parameters, each (B, 1), and the covariates, each (n,)."""
@@ -326,6 +234,7 @@ class LogDensity:
         return [*theta.T[..., None], *covariates.T]
 
     def value(self, at: Nodes, arguments: Sequence[Array]) -> Array:
+        """The log-density of y itself, whatever the scale."""
         return self._value(at.y, at.anchor, at.offset, *arguments)[0]
 
     def slopes(self, at: Nodes, arguments: Sequence[Array]) -> tuple[Array, list, list]:
@@ -333,16 +242,19 @@ class LogDensity:
         value, *rest = self._everything(at.y, at.anchor, at.offset, *arguments)
         return value, rest[: len(self.positive)], rest[len(self.positive) :]
 
-    def square(self, entries: Sequence[Any]) -> list[list[Any]]:
+    def square(self, entries: Any) -> list[list[Any]]:
         """The symmetric matrix with one entry given for each of `pairs`."""
         lower, axis = dict(zip(self.pairs, entries, strict=True)), range(len(self.positive))
         return [[lower[max(i, j), min(i, j)] for j in axis] for i in axis]
 
-    def ends(self, covariates: Array) -> Array:
-        """The ends of each row's support, (2, n)."""
-        return np.array(
-            [end + np.zeros(len(covariates)) for end in self._ends(*covariates.T)]
-        )
+    def unpack(self, values: Array) -> Moments:
+        """Moments from their entries: the mass, outer product, score and slope in turn."""
+        outer, score, slope = np.split(values[1:], [len(self.pairs), -len(self.pairs)])
+        return Moments(values[0], list(score), self.square(outer), self.square(slope))
+
+    def ends(self, covariates: Sequence[Array], shape: Any) -> Array:
+        """The ends of the support, (2, *shape), given each covariate's values."""
+        return np.array([end + np.zeros(shape) for end in self._ends(*covariates)])
 
 
 @lru_cache(maxsize=64)

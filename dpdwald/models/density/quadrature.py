@@ -1,7 +1,22 @@
 # Generated from nbs/internals/models/density/quadrature.ipynb. Edit the notebook.
 """Thousands of integrals at once, each with its own location, scale and error check."""
 
-__all__ = ["Integrand", "measure", "Outcome", "Integrals", "refine", "integrate"]
+__all__ = [
+    "Integrand",
+    "PANELS_AT_ONCE",
+    "PANEL_TOLERANCE",
+    "TAIL_TOLERANCE",
+    "UNDERFLOW",
+    "MAX_PANELS",
+    "MASS_TOLERANCE",
+    "FIRST_EDGES",
+    "FINE_EDGES",
+    "measure",
+    "Outcome",
+    "Integrals",
+    "refine",
+    "integrate",
+]
 
 from collections.abc import Callable
 from enum import IntEnum
@@ -15,6 +30,7 @@ from .axes import ORDER, TO_LEGENDRE, Axis, Nodes, Panels
 
 # Given the distribution of each panel and its nodes, the values (function, node, panel).
 Integrand = Callable[[Array, Nodes], Array]
+PANELS_AT_ONCE = 512  # so that their nodes stay in the cache
 
 
 def measure(
@@ -22,7 +38,7 @@ def measure(
 ) -> tuple[Array, Array, Array]:
     """Each panel's integrals, their errors, and the integrands' size at its outer rim."""
     found = []
-    for part in split(len(panels.owner), 512):
+    for part in split(len(panels.owner), PANELS_AT_ONCE):
         owner, low, high, side = panels.take(part)
         t, weights, exact = axis.rule(low, high)
         values = integrand(owner, axis.nodes(owner, t))
@@ -32,6 +48,12 @@ def measure(
         found.append((np.einsum("ckp,kp->cp", values, weights), error, rim))
     value, error, rim = (np.concatenate(each, axis=1) for each in zip(*found, strict=True))
     return value, error, rim
+
+
+PANEL_TOLERANCE = 1e-7  # of the whole integral; the true error is nearer its square
+TAIL_TOLERANCE = 1e-11  # of the whole integral; a smaller tail is left out
+UNDERFLOW = 1e-305  # errors among the subnormal numbers mean nothing
+MAX_PANELS = 250  # a kink takes about 40
 
 
 class Outcome(IntEnum):
@@ -64,24 +86,29 @@ def refine(
         value, error, rim = measure(axis, integrand, panels, checked)
         owner = panels.owner
         scale = (total[:checked] + _by_owner(value[:checked], owner, size))[:, owner]
-        rough = (error > 1e-7 * scale + 1e-305).any(axis=0)
-        alive = (rim > 1e-11 * scale).any(axis=0) & (panels.side != 0)
-        cornered = alive & panels.touch(limits)
+        rough = (error > PANEL_TOLERANCE * scale + UNDERFLOW).any(axis=0)
+        has_tail = (rim > TAIL_TOLERANCE * scale).any(axis=0) & (panels.side != 0)
+        at_limit = has_tail & panels.touch(limits)
 
         used += np.bincount(owner, minlength=size)
-        outcome[used > 250] = Outcome.UNRESOLVED
+        outcome[used > MAX_PANELS] = Outcome.UNRESOLVED
         outcome[owner[~np.isfinite(value).all(axis=0)]] = Outcome.UNRESOLVED
-        endless = cornered & axis.open_ends[(panels.side > 0) * 1]
+        endless = at_limit & axis.open_ends[(panels.side > 0) * 1]
         outcome[owner[endless | np.isinf(value[:checked]).any(axis=0)]] = Outcome.DIVERGES
 
         total = total + _by_owner(value[:, ~rough], owner[~rough], size)
         accepted.append(panels.take(~rough))
         masses.append(value[0, ~rough])
-        further = panels.take(alive & ~cornered).outward().within(limits)
+        further = panels.take(has_tail & ~at_limit).outward().within(limits)
         panels = Panels.join([panels.take(rough).halves(axis.between), further])
         panels = panels.take(outcome[panels.owner] == Outcome.FOUND)
         if not len(panels.owner):
             return Integrals(total, outcome, Panels.join(accepted), np.concatenate(masses))
+
+
+MASS_TOLERANCE = 1e-6  # ten times a panel's, since errors add up
+FIRST_EDGES = np.arange(3.0)  # in t: two panels on each side, out to 11 scales
+FINE_EDGES = np.arange(25) / 4  # out to 600 scales
 
 
 def integrate(axis: Axis, integrand: Integrand, checked: int = 1) -> Integrals:
@@ -91,19 +118,18 @@ def integrate(axis: Axis, integrand: Integrand, checked: int = 1) -> Integrals:
         panels = axis.cover(np.flatnonzero(which), edges)
         return refine(axis, integrand, panels, axis.inner_limits, checked)
 
-    found = attempt(axis.possible, np.arange(3.0))
-    found.outcome[(found.outcome == Outcome.FOUND) & (found.values[0] == 0)] = (
-        Outcome.IMPOSSIBLE
-    )
-    short = (found.outcome == Outcome.FOUND) & (found.values[0] < 1 - 1e-6)
+    found = attempt(axis.possible, FIRST_EDGES)
+    empty = (found.outcome == Outcome.FOUND) & (found.values[0] == 0)
+    found.outcome[empty] = Outcome.IMPOSSIBLE
+    short = (found.outcome == Outcome.FOUND) & (found.values[0] < 1 - MASS_TOLERANCE)
     if short.any():
-        again, kept = attempt(short, np.arange(25) / 4), ~short[found.panels.owner]
+        again, kept = attempt(short, FINE_EDGES), ~short[found.panels.owner]
         found = Integrals(
             np.where(short, again.values, found.values),
             np.where(short, again.outcome, found.outcome),
             Panels.join([found.panels.take(kept), again.panels]),
             np.concatenate([found.masses[kept], again.masses]),
         )
-    improper = (found.outcome == Outcome.FOUND) & (abs(found.values[0] - 1) > 1e-6)
-    found.outcome[improper] = Outcome.IMPROPER
+    improper = abs(found.values[0] - 1) > MASS_TOLERANCE
+    found.outcome[improper & (found.outcome == Outcome.FOUND)] = Outcome.IMPROPER
     return found
