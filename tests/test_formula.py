@@ -646,3 +646,69 @@ def test_compare_sees_aliased_columns(data):
     assert dw.compare(a, b, "z").df == 1
     with pytest.raises(ValueError, match="2 times t"):
         dw.compare(a, b, "x")
+
+
+def test_a_formula_for_the_dispersion_maximises_the_likelihood(data):
+    data.loc[3, "z"], data.loc[5, "x"] = np.nan, np.nan
+    fit, rows = dw.glm(["y ~ x", "dispersion ~ center(z) + g"], data, tau=0), data.dropna()
+    X, Z = (formulaic.model_matrix(t, rows) for t in ("x", "center(z) + g"))
+    assert list(fit.params.index) == [*X.columns, *(f"dispersion~{c}" for c in Z.columns)]
+    X, Z = X.to_numpy(float), Z.to_numpy(float)
+    errors, variances = rows["y"] - X @ fit.params[:2], np.exp(Z @ fit.params[2:])
+    assert_allclose(X.T @ (errors / variances), 0, atol=1e-5)
+    assert_allclose(Z.T @ (errors**2 / variances - 1), 0, atol=1e-5)
+    assert fit.wald_test_terms().loc["dispersion~g", "df"] == 2
+    spanning = fit.wald_test(dw.Linear([[0, 1, 0, -1, 0, 0]])).pvalue
+    for text in "x = dispersion~center(z)", "x = dispersion ~ center( z )":
+        assert fit.wald_test(text).pvalue == spanning
+    table = fit.predict(data[:7], interval="prediction")
+    assert table.loc[[3, 5]].isna().all(axis=None)
+    assert_allclose(table.dropna(), fit.predict(interval="prediction")[:5])
+
+
+def test_further_formulas_have_dots_aliases_and_codings(data):
+    few = data[["y", "x", "z"]].assign(dispersion=2 * data["z"])
+    with pytest.warns(dw.DPDWarning, match="dispersion~dispersion is a combination"):
+        fit = dw.glm(("y ~ x", "dispersion ~ ."), few, tau=0)
+    assert_allclose(fit.params, dw.glm(["y ~ x", "dispersion ~ x + z"], few, tau=0).params)
+    assert_allclose(fit.predict(few), fit.fittedvalues)
+    a, b = (dw.glm(["y ~ x", "dispersion ~ g"], d, tau=0) for d in (data, moved(data)))
+    assert dw.compare(a, b, ["Intercept", "x"]).df == 2
+    with pytest.raises(ValueError, match="g is coded differently"):
+        dw.compare(a, b, "dispersion~Intercept")
+
+
+@pytest.mark.parametrize(
+    ("formulas", "family", "message"),
+    [
+        (["y ~ x", "sigma ~ z"], "gaussian", "only 'dispersion ~ ...' may follow"),
+        (["y ~ x", "~ z"], "gaussian", "does not name a parameter"),
+        (["dispersion ~ z", "y ~ x"], "gaussian", "response's formula comes first"),
+        (["count ~ x", "dispersion ~ z"], "poisson", "takes no other"),
+        (["y ~ x", "dispersion ~ z", "dispersion ~ g"], "gaussian", "has two formulas"),
+        (["y ~ x", "dispersion ~ y"], "gaussian", "both sides"),
+        (["y ~ x", "dispersion ~ zz"], "gaussian", "no column 'zz'"),
+        (["y ~ x", "dispersion ~ offset(z)"], "gaussian", "only the first formula"),
+        (["y ~ x", "dispersion ~"], "gaussian", "Cannot read the formula"),
+        ([], "gaussian", "formula must be text"),
+    ],
+)
+def test_bad_list_of_formulas(data, formulas, family, message):
+    with pytest.raises(ValueError, match=message):
+        dw.glm(formulas, data, family)
+
+
+def test_precision_weights_are_weighted_least_squares(data):
+    data.loc[2, "t"] = np.nan
+    peer = smf.wls("y ~ x", data.dropna(), weights=data["t"].dropna()).fit()
+    for given in data["t"].to_numpy(), "t":
+        fit = dw.glm("y ~ x", data, tau=0, var_weights=given)
+        assert_allclose(fit.params, peer.params)
+        assert_allclose(fit.conf_int(method="f"), peer.conf_int())
+    new = pd.DataFrame({"x": [1.0, 2, 3], "t": [1.0, 9, 0.5]})
+    for rows, weights in (new, new["t"]), (new[["x"]], np.ones(3)):
+        expected = peer.get_prediction(new, weights=weights).conf_int(obs=True)
+        table = fit.predict(rows, interval="prediction", method="f")
+        assert_allclose(table[["lower", "upper"]], expected, rtol=1e-6)
+    with pytest.raises(ValueError, match="var_weights=.*freq_weights=.*design_weights="):
+        dw.glm("y ~ x", data, weights="t")

@@ -31,7 +31,7 @@ from .variables import Variable
 
 def _by_parameter(formulas: Sequence[str], family: Family) -> dict[str, str]:
     """The formulas after the first, in the order of the family's parameters."""
-    known = list(getattr(family, "parameters", ()))[1:]
+    known = list(family.parameters)
     found: dict[str, str] = {}
     for formula in formulas[1:]:
         name, tilde, _ = (part.strip(" `") for part in formula.partition("~"))
@@ -114,8 +114,7 @@ def _build(encoder: Encoder, sample: Sample, **options: Any) -> GLM:
     """The model of the fitted rows, less any aliased columns."""
 
     def model(X: pd.DataFrame, *others: pd.DataFrame) -> GLM:
-        further: Any = {"predictors": dict(zip(encoder.others, others, strict=True))}
-        return GLM(X, **options, **(further if others else {}))
+        return GLM(X, predictors=dict(zip(encoder.others, others, strict=True)), **options)
 
     predictors = [encoder.mean, *encoder.others.values()]
     designs = [predictor.learn(sample) for predictor in predictors]
@@ -213,7 +212,6 @@ def assemble(
             sample, keys, link, [_learn_offset(v, sample) for v in offsets]
         )
         rows = {a: sample.numbers(key) for a, key in keys.items() if a.endswith("weights")}
-        options = {"var_weights": rows.pop("var_weights")} if "var_weights" in rows else {}
         model = _build(
             encoder,
             sample,
@@ -222,7 +220,7 @@ def assemble(
             dispersion=dispersion,
             offset=offset,
             trials=response.trials,
-            **options,
+            var_weights=rows.pop("var_weights", None),
         )
     except ValueError:
         frame.refuse_units(columns)

@@ -48,17 +48,15 @@ class Encoder:
     def _encode(self, sample: Sample, keys: Mapping[str, str]) -> dict[str, Any]:
         terms = [variable.read(sample)[0] for variable in self.offsets]
         trials = sample.numbers(keys["trials"]) if "trials" in keys else None
-        arguments: dict[str, Any] = {
+        weights = sample.numbers(keys["var_weights"]) if "var_weights" in keys else None
+        return {
             "new": self.mean.read(sample),
+            "predictors": {name: other.read(sample) for name, other in self.others.items()},
             "offset": total_offset(sample, keys, self.link, terms),
             # A row of no trials still has a chance of success.
             "trials": None if trials is None else np.where(trials == 0, 1, trials),
+            "var_weights": weights,
         }
-        if self.others:
-            arguments["predictors"] = {n: p.read(sample) for n, p in self.others.items()}
-        if "var_weights" in keys:
-            arguments["var_weights"] = sample.numbers(keys["var_weights"])
-        return arguments
 
     def __call__(self, new: Any, **given: Any) -> dict[str, Any]:
         """The arguments for the complete rows, a mask of those, and all rows' labels."""

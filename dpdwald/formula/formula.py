@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..base.checks import check_choice, family_name
+from ..core.weights import refuse_plain_weights
 from ..families.registry import FAMILIES, find_family
 from ..results.fit import Fit
 from ..results.fitting import fit_model
@@ -38,6 +39,7 @@ def glm(
     exposure: Any = None,
     trials: Any = None,
     dispersion: float | None = None,
+    var_weights: Any = None,
     freq_weights: Any = None,
     design_weights: Any = None,
     cov_type: str | None = None,
@@ -45,6 +47,7 @@ def glm(
     missing: str = "drop",
     start: Any = None,
     max_iter: int = 200,
+    weights: None = None,
 ) -> Fit:
     """Fit a generalised linear model robustly, from a formula and a data frame.
 
@@ -53,19 +56,26 @@ def glm(
 
     Parameters
     ----------
-    formula : str
+    formula : str or list of str
         Such as ``"y ~ x * group + log(dose)"``, in formulaic's grammar. It may use ``np``,
         ``C`` or ``factor``, ``I``, ``offset``, ``center``, ``scale``, ``poly``, ``bs``, and
         your own functions and constants. A name with signs other than dots and spaces goes
         in backticks. A dot stands for the columns that neither the response nor an offset
         nor another argument names. A binomial response may be boolean, two labels,
         ``successes + failures``, or a count or share of `trials`.
+
+        In a list, each formula after the first gives covariates to another parameter of
+        the family, as in ``["y ~ x", "dispersion ~ z"]``. Its coefficients follow the
+        mean's, with names such as ``dispersion~z``. The link is log for "dispersion" and
+        logit for "zero". A row with a gap in any formula is dropped from all.
     data : pandas, Polars or Arrow table, or dict of columns
         Results for each row carry its index, less the rows dropped. A named level of the
         index can be used like a column.
-    family : str or Family, default "gaussian"
-        "gaussian", "poisson", "binomial", "gamma", "inverse_gaussian" or
-        "negative_binomial".
+    family : str, Family or Density, default "gaussian"
+        "gaussian", "poisson", "binomial", "gamma", "inverse_gaussian",
+        "negative_binomial", "beta", "lognormal", "weibull", "zero_inflated_poisson" or
+        "zero_inflated_negative_binomial", as in `GLM`. Capitals and punctuation do not
+        matter. The first parameter of a `Density` follows the first formula.
     tau : float, "auto" or "iterated", default 0.3
         0 is maximum likelihood; larger is more robust and less efficient. The two words
         choose it from the data.
@@ -81,6 +91,10 @@ def glm(
         Rows with zero exposure or trials are dropped; their response must be 0.
     dispersion : float, optional
         A known phi. By default it is estimated, if the family has one.
+    var_weights : str or array_like, optional
+        Known precisions: a row with weight m has dispersion phi / m, as the mean of m
+        normal observations does. Prediction intervals use the column of this name if the
+        new rows have it, and otherwise a weight of 1.
     freq_weights : str or array_like, optional
         How many times each row occurs. Rows that occur 0 times are dropped.
     design_weights : str or array_like, optional
@@ -97,6 +111,8 @@ def glm(
         A theta to descend from, in place of the search.
     max_iter : int
         The most Newton steps from one start.
+    weights : None
+        Refused, since it could mean any of the three kinds above.
 
     Returns
     -------
@@ -127,13 +143,22 @@ def glm(
     >>> fit = dw.glm(formula, ships, "poisson", exposure="service")
     >>> print(fit.nobs, np.exp(fit.params["C(period)[T.75]"]).round(1))
     34 1.5
+
+    The spread may have a formula of its own:
+
+    >>> stack = dw.datasets.load("stackloss")
+    >>> fit = dw.glm(["stack.loss ~ Air.Flow", "dispersion ~ Air.Flow"], stack, tau=0)
+    >>> list(fit.params.index)
+    ['Intercept', 'Air.Flow', 'dispersion~Intercept', 'dispersion~Air.Flow']
     """
+    refuse_plain_weights(weights)
     drop = check_choice(missing, "missing", ["drop", "raise"]) == "drop"
     robust = isinstance(design_weights, str) and design_weights == "robust"
     given = {
         "offset": offset,
         "exposure": exposure,
         "trials": trials,
+        "var_weights": var_weights,
         "freq_weights": freq_weights,
         "design_weights": None if robust else design_weights,
         "clusters": clusters,
