@@ -37,3 +37,25 @@ def problem(family, n=80, outliers=0.1, seed=0):
     bad = slice(int(outliers * n))
     y[bad] = 25 if family == "binomial" else 10 * abs(y[bad]) + 150
     return X, y
+
+
+# Every parameter with a design: the main intercept, then the further coefficients.
+MODELLED = {
+    "gaussian": (2, [-1, 0.8]),
+    "gamma": (2, [-2.5, 0.4]),
+    "inverse_gaussian": (2, [-4, 0.4]),
+    "negative_binomial": (2.5, [-1.5, 0.4]),
+    "zero_inflated_poisson": (1.5, [-0.7, 0.6]),
+    "zero_inflated_negative_binomial": (2.5, [-1.5, 0.3, -0.7, 0.6]),
+    "beta": (-0.5, [-3.5, 0.4]),
+    "lognormal": (1, [-2, 0.5]),
+    "weibull": (1, [-1.2, 0.2]),
+}
+
+
+def modelled(family, n, seed=0):
+    """A model whose further parameters follow its first two columns, and its theta."""
+    X, (level, further) = design(n, seed=seed), MODELLED[family]
+    names = dw.GLM(X, family).family.parameters
+    model = dw.GLM(X, family, predictors=dict.fromkeys(names, X[:, :2]))
+    return model, np.array([level, 0.4, -0.3, *further])

@@ -1,5 +1,7 @@
 """What every family owes the solver, checked for each family and each of its links."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from scipy import special, stats
@@ -9,7 +11,40 @@ from dpdwald.core.objective import Objective, psi_and_omega, pulls
 from dpdwald.families.family import Point
 from dpdwald.families.registry import FAMILIES
 
-# SciPy's distribution from the mean of one trial, the dispersion and the trials.
+
+class Inflated:
+    """A SciPy distribution of counts, with a share of structural zeros."""
+
+    def __init__(self, plain, share):
+        self.plain, self.share = plain, share
+
+    def pmf(self, y):
+        return self.share * (y == 0) + (1 - self.share) * self.plain.pmf(y)
+
+    def logpmf(self, y):
+        positive = np.log1p(-self.share) + self.plain.logpmf(y)
+        return np.where(y == 0, np.log(self.pmf(0)), positive)
+
+    def cdf(self, y):
+        return self.share + (1 - self.share) * self.plain.cdf(y)
+
+    def sf(self, y):
+        return (1 - self.share) * self.plain.sf(y)
+
+    def ppf(self, chance):
+        return self.plain.ppf(np.maximum(chance - self.share, 1e-300) / (1 - self.share))
+
+    def mean(self):
+        return np.arange(400) @ self.pmf(np.arange(400)[:, None])
+
+    def var(self):
+        return np.arange(400) ** 2 @ self.pmf(np.arange(400)[:, None]) - self.mean() ** 2
+
+    def rvs(self, random_state):
+        return self.ppf(np.random.default_rng(random_state).random(N))
+
+
+# SciPy's distribution from the first parameter, the dispersion and the trials.
 LAWS = {
     "gaussian": lambda mu, phi, m: stats.norm(mu, np.sqrt(phi)),
     "poisson": lambda mu, phi, m: stats.poisson(mu),
@@ -17,7 +52,12 @@ LAWS = {
     "gamma": lambda mu, phi, m: stats.gamma(1 / phi, scale=mu * phi),
     "inverse_gaussian": lambda mu, phi, m: stats.invgauss(mu * phi, scale=1 / phi),
     "negative_binomial": lambda mu, phi, m: stats.nbinom(1 / phi, 1 / (1 + mu * phi)),
+    "beta": lambda mu, phi, m: stats.beta(mu / phi, (1 - mu) / phi),
+    "lognormal": lambda mu, phi, m: stats.lognorm(np.sqrt(phi), scale=mu),
+    "weibull": lambda mu, phi, m: stats.weibull_min(1 / phi, scale=mu),
 }
+# The derivative of y in its transform.
+JACOBIANS = {"": np.ones_like, "log": lambda y: y, "logit": lambda y: y * (1 - y)}
 MEANS = {
     "identity": lambda eta: eta,
     "log": np.exp,
@@ -28,31 +68,63 @@ MEANS = {
     "inverse_squared": lambda eta: eta**-0.5,
     "sqrt": np.square,
 }
-N, PHI = 12, 0.3
+N, ZERO = 12, 0.25
 
 
 class Case:
     """A small model with an offset, a point z, and SciPy's account of both."""
 
-    def __init__(self, name, link, options):
+    def __init__(self, name, link, kind):
         family = FAMILIES[name]
-        self.trials = options.get("trials", 1)
+        self.phi = 0.08 if name == "beta" else 0.3
+        self.trials = 1 + np.arange(N) ** 2 // 2 if kind == "grouped" else 1
+        self.precisions = 1 + np.arange(N) % 3 / 4 if kind == "weighted" else 1
         self.X = np.column_stack([np.ones(N), np.linspace(0, 1, N)])
-        ends = np.array([0.2, 0.7] if family.has_trials else [2.0, 9.0])
+        self.Z = np.column_stack([np.ones(N), np.cos(np.arange(N))])
+        ends = np.array([0.2, 0.7] if family.scale == "logit" else [2.0, 9.0])
         low, high = dw.GLM(self.X, name, link).link.predictor(ends)
         self.offset = 0.02 * (high - low) * np.sin(np.arange(N))
-        self.model = dw.GLM(self.X, name, link, self.offset, **options)
-        self.z = self.model.chart.z([low, high - low, PHI][: len(self.model.names)])
+        options = {
+            "known": {"dispersion": self.phi},
+            "grouped": {"trials": self.trials},
+            "weighted": {"var_weights": self.precisions},
+            "modelled": {"predictors": dict.fromkeys(family.parameters, self.Z)},
+            "zero modelled": {"predictors": {"zero": self.Z}},
+        }
+        self.model = dw.GLM(self.X, name, link, self.offset, **options.get(kind, {}))
+        if kind == "guarded":
+            self.model = self.model.on_guard_scale()
+        theta = {"x0": low, "x1": high - low, "dispersion": self.phi, "zero": ZERO}
+        theta |= {"dispersion~x0": np.log(self.phi), "dispersion~x1": 0.2}
+        theta |= {"zero~x0": -1.0, "zero~x1": 0.8}
+        self.z = self.model.chart.z([theta[name] for name in self.model.names])
         self.rows = self.model.at(self.z[None])
 
     def law(self, z=None):
-        theta = self.model.chart.theta(self.z if z is None else z)
-        mu = MEANS[self.model.link.name](self.X @ theta[:2] + self.offset)
-        phi = theta[2] if len(theta) > 2 else PHI
-        return LAWS[self.model.family.name](mu, phi, self.trials)
+        values = self.model.chart.theta(self.z if z is None else z)
+        theta = dict(zip(self.model.names, values, strict=True))
+
+        def further(name, inverse_link, known):
+            if f"{name}~x0" in theta:
+                return inverse_link(self.Z @ [theta[f"{name}~x0"], theta[f"{name}~x1"]])
+            return theta.get(name, known)
+
+        mu = MEANS[self.model.link.name](self.X @ values[:2] + self.offset)
+        phi = further("dispersion", np.exp, self.phi) / self.precisions
+        name = self.model.family.name.removeprefix("zero_inflated_")
+        share, plain = (
+            further("zero", special.expit, None),
+            LAWS[name](mu, phi, self.trials),
+        )
+        return plain if share is None else Inflated(plain, share)
+
+    def jacobian(self, y):
+        return JACOBIANS[self.model.response_scale](y)
 
     def log_density(self, y, z=None):
-        return self.law(z).logpmf(y) if self.model.discrete else self.law(z).logpdf(y)
+        if self.model.discrete:
+            return self.law(z).logpmf(y)
+        return self.law(z).logpdf(y) + np.log(self.jacobian(y))
 
     def nodes(self):
         """Points, as a column, and weights that turn a sum into the integral."""
@@ -63,8 +135,12 @@ class Case:
             return np.arange(180.0)[:, None], 1.0
         if self.model.family.name == "gaussian":
             return np.arange(-6, 18, 0.125)[:, None], 0.125
-        y = np.exp(np.arange(-10, 8, 0.125))[:, None]
-        return y, 0.125 * y
+        if self.model.family.name == "beta":
+            y = special.expit(np.arange(-16, 12, 0.125))[:, None]
+            return y, 0.125 * y * (1 - y) / self.jacobian(y)
+        step = 0.04 if self.model.family.name == "weibull" else 0.125
+        y = np.exp(np.arange(-10, 8, step))[:, None]
+        return y, step * y / self.jacobian(y)
 
     def mass(self, a, z=None):
         y, weights = self.nodes()
@@ -89,14 +165,20 @@ class Case:
 
 def variants():
     for name, family in FAMILIES.items():
-        kinds = {"plain": {}}
-        if family.has_dispersion:
-            kinds["known"] = {"dispersion": PHI}
-        if family.has_trials:
-            kinds["grouped"] = {"trials": 1 + np.arange(N) ** 2 // 2}
-        for link in family.links:
-            for kind, options in kinds.items():
-                yield pytest.param((name, link, options), id=f"{name}-{link}-{kind}")
+        every_link = {
+            "plain": True,
+            "known": family.has_dispersion,
+            "grouped": family.has_trials,
+        }
+        one_link = {
+            "weighted": family.has_dispersion,
+            "modelled": family.parameters,
+            "zero modelled": len(family.parameters) > 1,
+            "guarded": family.guard_scale,
+        }
+        for links, kinds in [(family.links, every_link), (family.links[-1:], one_link)]:
+            for link, kind in product(links, filter(kinds.get, kinds)):
+                yield pytest.param((name, link, kind), id=f"{name}-{link}-{kind}")
 
 
 @pytest.fixture(scope="module", params=list(variants()))
@@ -230,7 +312,8 @@ def test_samples_follow_the_law(case):
 def test_impossible_parameters_spoil_only_their_own_moments(name):
     nu = np.linspace(0, 1, 20) + np.array([[0], [np.nan], [np.inf], [-np.inf], [1e5], [0]])
     phi = np.array([[0.3], [0.3], [0], [np.inf], [1e-300], [np.nan]])
+    zero = {"zero": -1.0}
     with np.errstate(all="ignore"):
-        mixed = FAMILIES[name].moments(Point(nu, phi), 0.5).mass
-    alone = FAMILIES[name].moments(Point(nu[:1], phi[:1]), 0.5).mass
+        mixed = FAMILIES[name].moments(Point(nu, phi, further=zero), 0.5).mass
+    alone = FAMILIES[name].moments(Point(nu[:1], phi[:1], further=zero), 0.5).mass
     np.testing.assert_allclose(mixed[:1], alone, rtol=1e-8)

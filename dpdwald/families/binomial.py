@@ -12,6 +12,7 @@ from scipy import special, stats
 
 from ..base.checks import Array, refuse_rows
 from .family import Derivatives, Family, Moments, Point
+from .links import chances
 from .numerics.count_tails import binomial_tails, count_quantile
 from .numerics.lattice import Grid, log_poisson, log_saturated, tilted_sums
 from .poisson import check_counts
@@ -22,16 +23,9 @@ def _log_expit(nu: Array) -> Array:
     return np.minimum(nu, 0) - np.log1p(np.exp(-np.abs(nu)))
 
 
-def _chances(nu: Array) -> tuple[Array, Array]:
-    """The chances of success and of failure, neither found by subtraction."""
-    odds = np.exp(np.minimum(nu, 700))
-    q = 1 / (1 + odds)
-    return odds * q, q
-
-
 def _bernoulli_sums(nu: Array, a: float) -> tuple[Array, Array, Array]:
     log_p = _log_expit(nu)
-    p, q = _chances(nu)
+    p, q = chances(nu)
     pa, qa, variance = np.exp(a * log_p), np.exp(a * (log_p - nu)), p * q
     return p * pa + q * qa, variance * (pa - qa), variance * (q * pa + p * qa)
 
@@ -44,7 +38,7 @@ def _log_binomial(y: Array, m: Array, p: Array, q: Array) -> Array:
 
 
 def _summed(nu: Array, m: Array, a: float) -> Array:
-    p, q = _chances(nu)
+    p, q = chances(nu)
     return tilted_sums(
         lambda y, part: _log_binomial(y, m[part], p[part], q[part]), m * p, m * p * q, m, a
     )
@@ -81,14 +75,14 @@ class Binomial(Family):
     def log_density(self, y: Array, at: Point) -> Array:
         if np.all(at.trials == 1):
             return _log_expit((2 * y - 1) * at.nu)
-        return _log_binomial(y, at.trials, *_chances(at.nu))
+        return _log_binomial(y, at.trials, *chances(at.nu))
 
     def derivatives(self, y: Array, at: Point) -> Derivatives:
-        p, q = _chances(at.nu)
+        p, q = chances(at.nu)
         return Derivatives([y * q - (at.trials - y) * p], [[-at.trials * p * q]])
 
     def moments(self, at: Point, a: float) -> Moments:
-        p, q = _chances(at.nu)
+        p, q = chances(at.nu)
         variance = at.trials * p * q
         if a == 0:
             return Moments(1.0, [0.0], [[variance]], [[0.0]])
@@ -105,10 +99,10 @@ class Binomial(Family):
         }
 
     def tails(self, y: Array, at: Point) -> tuple[Array, Array]:
-        return binomial_tails(self.law(at), y, at.trials, _chances(at.nu)[0])
+        return binomial_tails(self.law(at), y, at.trials, chances(at.nu)[0])
 
     def quantile(self, probability: Any, at: Point) -> Array:
-        p, q = _chances(at.nu)
+        p, q = chances(at.nu)
         mean, spread = at.trials * p, np.sqrt(at.trials * p * q)
         return count_quantile(
             lambda y: self.tails(y, at), probability, mean, spread, at.trials
@@ -118,7 +112,7 @@ class Binomial(Family):
         return mu * (1 - mu)
 
     def mode(self, at: Point) -> Array:
-        return np.minimum(np.floor((at.trials + 1) * _chances(at.nu)[0]), at.trials)
+        return np.minimum(np.floor((at.trials + 1) * chances(at.nu)[0]), at.trials)
 
     def start_mean(self, y: Array, trials: Any) -> Array:
         return (y + 0.5) / (trials + 1)

@@ -1,7 +1,7 @@
 # Generated from nbs/internals/families/links.ipynb. Edit the notebook.
 """From the linear predictor to the mean, accurately in both tails."""
 
-__all__ = ["LINKS", "Jet", "Link", "Power", "Log", "Logit", "Probit", "CLogLog"]
+__all__ = ["LINKS", "Jet", "Link", "Power", "Log", "chances", "Logit", "Probit", "CLogLog"]
 
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
@@ -86,6 +86,13 @@ class Log(Link):
 
     def log_complement(self, eta: Array) -> Jet:
         return Jet(-np.expm1(eta), -np.exp(eta), -np.exp(eta)).log()
+
+
+def chances(logit: Any) -> tuple[Array, Array]:
+    """A probability and its complement, neither found by subtraction."""
+    odds = np.exp(np.minimum(logit, 700))
+    complement = 1 / (1 + odds)
+    return odds * complement, complement
 
 
 class Logit(Link):

@@ -6,14 +6,18 @@ __all__ = ["FAMILIES", "find_family", "find_link"]
 from typing import Any
 
 from ..base.checks import check_choice
+from .beta import Beta
 from .binomial import Binomial
 from .family import Family
 from .gamma import Gamma
 from .gaussian import Gaussian
 from .inverse_gaussian import InverseGaussian
 from .links import LINKS, Link
+from .lognormal import LogNormal
 from .negative_binomial import NegativeBinomial
 from .poisson import Poisson
+from .weibull import Weibull
+from .zero_inflated import ZeroInflated
 
 FAMILIES: dict[str, Family] = {
     family.name: family
@@ -24,6 +28,11 @@ FAMILIES: dict[str, Family] = {
         Gamma(),
         InverseGaussian(),
         NegativeBinomial(),
+        ZeroInflated(Poisson()),
+        ZeroInflated(NegativeBinomial()),
+        Beta(),
+        LogNormal(),
+        Weibull(),
     )
 }
 
