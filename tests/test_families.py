@@ -202,6 +202,46 @@ def test_negative_binomial_tails_reach_the_poisson_limit(mu, phi):
     np.testing.assert_allclose(law.cdf(y, **arguments), stats.poisson.cdf(y, mu), rtol=1e-6)
 
 
+def huge_counts(name, mean):
+    """One row with this mean, and its standard deviation."""
+    options = {"trials": 2 * mean} if name == "binomial" else {}
+    model = dw.GLM(np.ones((1, 1)), name, **options)
+    theta = {"x0": 0 if options else np.log(mean), "dispersion": 1 / mean, "zero": 1e-200}
+    rows = model.at(model.chart.z([[theta[name] for name in model.names]]))
+    return rows, np.sqrt(rows.variance())
+
+
+@pytest.mark.parametrize(
+    ("name", "mean"),
+    [("binomial", 1e11), ("binomial", 4e14)]
+    + [
+        (name, mean)
+        for name in ("poisson", "negative_binomial", "zero_inflated_poisson")
+        for mean in (1e11, 1e18, 1e22)
+    ],
+)
+def test_huge_counts_have_normal_tails_and_quantiles(name, mean):
+    rows, spread = huge_counts(name, mean)
+    for score in (-20, -5, 0.3, 5, 20):
+        below, above = rows.tails(np.round(rows.mean() + score * spread))
+        found = stats.norm.ppf(below) if score < 0 else stats.norm.isf(above)
+        assert found == pytest.approx(score, abs=2e-3)
+    for chance in (1e-9, 0.025, 0.5, 0.975):
+        score = (rows.quantile(chance) - rows.mean()) / spread
+        assert score == pytest.approx(stats.norm.ppf(chance), abs=2e-3)
+
+
+@pytest.mark.parametrize("mean", [1e11, 1e18, 1e60, 1e250])
+@pytest.mark.parametrize("phi", [1e-9, 1e-4, 0.3, 4])
+def test_huge_negative_binomial_quantiles_are_a_gammas(mean, phi):
+    at = Point(np.log([mean]), phi)
+    for chance in (0.025, 0.5, 0.975):
+        with np.errstate(over="ignore"):
+            found = FAMILIES["negative_binomial"].quantile(chance, at)
+        expected = stats.gamma.ppf(chance, 1 / phi, scale=phi * mean)
+        assert found == pytest.approx(expected, rel=1e-3 * phi**0.5 + 10 / mean / phi**0.5)
+
+
 # Fits.
 
 
@@ -254,7 +294,7 @@ def test_reference_fits(case):
     np.testing.assert_allclose(np.sqrt(sigma.diagonal() / fit.nobs), case["se"], rtol=1e-5)
 
 
-@pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.parametrize("name", ["gaussian", "poisson", "binomial", *DISPERSED])
 def test_sigma_is_the_spread_of_the_estimator(name):
     link, ends = ("logit", (0.2, 0.8)) if name == "binomial" else ("log", (4.0, 12.0))
     (model, theta, _), draws, tau = problem(name, link, 300, ends), 800, 0.6

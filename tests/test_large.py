@@ -1,6 +1,9 @@
 """The search on a sample of the rows, in memory and on a Dask cluster."""
 
+import pickle
+
 import cloudpickle
+import dask
 import dask.array as da
 import dask.dataframe as dd
 import numpy as np
@@ -13,7 +16,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import dpdwald as dw
 from dpdwald.models.regression import design as storage
 from dpdwald.solver.multistart import Search
-from tests.problems import FAMILIES, design, model_of, problem, truth
+from tests.problems import FAMILIES, design, model_of, modelled, problem, truth
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -134,6 +137,64 @@ def test_dask_fit_from_parquet(cluster, tmp_path):
     pd.testing.assert_frame_equal(fit.tidy(), expected.tidy(), rtol=1e-6)
 
 
+SHUFFLES = {
+    "merge": lambda table, keys: table.merge(keys, on="key", broadcast=False),
+    "broadcast": lambda table, keys: table.merge(keys, on="key", broadcast=True),
+    "shuffle": lambda table, keys: table.shuffle("key"),
+    "sort": lambda table, keys: table.sort_values("key"),
+    "index": lambda table, keys: table.set_index("key"),
+}
+
+
+def keyed_frames():
+    X, y = problem("gaussian", 600)
+    frame = pd.DataFrame(X, columns=["one", "a", "b"]).assign(y=y, key=np.arange(600) % 31)
+    return frame, dd.from_pandas(frame, 4), dd.from_pandas(frame[["key"]][:31], 2)
+
+
+@pytest.mark.parametrize("method", ["disk", "tasks", "p2p"])
+@pytest.mark.parametrize("kind", SHUFFLES)
+def test_rows_in_no_fixed_order_are_refused(cluster, kind, method):
+    frame, table, keys = keyed_frames()
+    with dask.config.set({"dataframe.shuffle.method": method}):
+        mixed, steady = SHUFFLES[kind](table, keys), dw.GLM(table[["one", "a"]])
+        for attempt in (
+            lambda: dw.GLM(mixed[["one", "a"]]),
+            lambda: dw.GLM(mixed[["one", "a"]].values + 1),
+            lambda: dw.GLM(steady.X, offset=mixed["b"]),
+            lambda: steady.fit(mixed["y"]),
+            lambda: steady.fit(frame["y"], design_weights=mixed["one"]),
+        ):
+            with pytest.raises(ValueError, match="persist"):
+                attempt()
+
+
+@pytest.mark.parametrize("scheduler", ["sync", None], ids=["local", "cluster"])
+def test_a_persisted_merge_keeps_its_rows_paired(cluster, scheduler):
+    frame, table, keys = keyed_frames()
+    with dask.config.set(scheduler=scheduler or cluster):
+        kept = table.merge(keys, on="key").persist()
+        fit, expected = (
+            dw.GLM(t[["one", "a"]], offset=t["b"]).fit(t["y"]) for t in (kept, frame)
+        )
+    assert_allclose(fit.theta, expected.theta, rtol=1e-6)
+
+
+def test_a_dask_fit_with_two_predictors_pickles():
+    model, theta = modelled("gaussian", 4000)
+    X, y = model.X, model.sample(theta, rng=0)
+    options = {
+        "predictors": {"dispersion": X[:, :2]},
+        "var_weights": 1 + np.arange(4000) % 3,
+    }
+    expected = dw.GLM(X, **options).fit(y)
+    with dask.config.set(scheduler="sync"):
+        fit = pickle.loads(pickle.dumps(dw.GLM(da.from_array(X, 1500), **options).fit(y)))
+        assert_allclose(fit.tidy(), expected.tidy(), rtol=1e-6, atol=1e-12)
+        assert_allclose(fit.residuals().compute(), expected.residuals(), atol=1e-6)
+        assert_allclose(fit.fittedvalues.compute(), expected.fittedvalues, atol=1e-6)
+
+
 def test_dask_never_gathers_the_design(cluster):
     def on_a_worker(block):
         from dask.distributed import get_worker
@@ -157,6 +218,8 @@ def test_dask_never_gathers_the_design(cluster):
 
 def test_dask_errors_name_the_row(cluster):
     X, y = problem("poisson", 900)
+    with pytest.raises(ValueError, match="x0 must be finite.*in row 400"):
+        dw.GLM(da.from_array(np.where(np.arange(900) == 400, np.nan, 1), 300))
     y[700] = -1
     with pytest.raises(ValueError, match="-1 in row 700"):
         dw.GLM(da.from_array(X, (300, 3)), "poisson").fit(da.from_array(y, 300))

@@ -59,7 +59,9 @@ def test_beta_at_tau_zero_is_statsmodels():
 def test_one_group_at_tau_zero_is_scipys_fit():
     y, ones = stats.weibull_min.rvs(1.7, scale=5, size=80, random_state=0), np.ones((80, 1))
     shape, _, scale = stats.weibull_min.fit(y, floc=0)
-    assert_allclose(dw.GLM(ones, "weibull").fit(y, 0).theta, [np.log(scale), 1 / shape], 1e-4)
+    assert_allclose(
+        dw.GLM(ones, "weibull").fit(y, 0).theta, [np.log(scale), 1 / shape], 1e-4
+    )
     fit = dw.GLM(ones, "lognormal").fit(y, 0)
     assert_allclose(fit.theta, [np.log(y).mean(), np.log(y).var()], 1e-8)
 
@@ -127,7 +129,9 @@ def test_the_guard_scale_gives_every_mean_the_same_say(family):
 )
 def test_a_zero_share_of_0_says_what_suffices(family, shape, simpler, columns, tau):
     X, rng = design(150), np.random.default_rng(0)
-    y = 1 + (rng.binomial(8, 0.5, 150) if shape is None else rng.poisson(rng.gamma(4, 3, 150)))
+    y = 1 + (
+        rng.binomial(8, 0.5, 150) if shape is None else rng.poisson(rng.gamma(4, 3, 150))
+    )
     model = dw.GLM(X, family, predictors={"zero": X[:, :columns]} if columns else None)
     with pytest.warns(dw.DPDWarning, match=f"zero share.*family='{simpler}' suffices"):
         fit = model.fit(y, tau)
@@ -177,14 +181,22 @@ def test_var_weights_are_weighted_least_squares_at_tau_zero():
 @pytest.mark.parametrize(
     ("family", "options", "words"),
     [
-        ("gaussian", {"weights": np.ones(9)}, "var_weights=.*freq_weights=.*design_weights="),
+        (
+            "gaussian",
+            {"weights": np.ones(9)},
+            "var_weights=.*freq_weights=.*design_weights=",
+        ),
         ("poisson", {"var_weights": 2}, "has none.*exposure="),
         ("binomial", {"var_weights": 2}, "has none.*trials="),
         ("gamma", {"var_weights": np.arange(9)}, "positive; found 0 in row 0"),
         ("poisson", {"predictors": {"zero": np.ones(9)}}, "no parameter 'zero'"),
         ("gamma", {"predictors": np.ones(9)}, "must be a dict"),
         ("gamma", {"predictors": {"dispersion": np.ones(8)}}, "dispersion has 8 rows"),
-        ("gamma", {"predictors": {"dispersion": np.ones((9, 2))}}, "dispersion~x1 is a comb"),
+        (
+            "gamma",
+            {"predictors": {"dispersion": np.ones((9, 2))}},
+            "dispersion~x1 is a comb",
+        ),
         ("gamma", {"predictors": {"dispersion": np.full(9, np.nan)}}, "dispersion~x0 must"),
         ("gamma", {"predictors": {"dispersion": np.ones(9)}, "dispersion": 2}, "both"),
     ],
@@ -195,14 +207,17 @@ def test_bad_arguments_are_refused(family, options, words):
 
 
 @pytest.mark.parametrize(
-    "convert", [lambda d: d.convert_dtypes(dtype_backend="pyarrow"), pl.from_pandas, pa.table]
+    "convert",
+    [lambda d: d.convert_dtypes(dtype_backend="pyarrow"), pl.from_pandas, pa.table],
 )
 def test_any_table_gives_the_same_fit_and_predictions(convert):
     table = pd.DataFrame(design(60), columns=["one", "a", "b"])
     y = np.exp(table["a"] + np.random.default_rng(0).normal(size=60) / 3).to_numpy()
     fit, expected = (
         dw.GLM(
-            make(table[["one", "a"]]), "lognormal", predictors={"dispersion": make(table[["one", "b"]])}
+            make(table[["one", "a"]]),
+            "lognormal",
+            predictors={"dispersion": make(table[["one", "b"]])},
         ).fit(y)
         for make in (convert, pd.DataFrame)
     )
@@ -235,12 +250,17 @@ class Logistic(dw.Family):
         t = (y - at.further["centre"]) / s
         pull, bend = np.tanh(t / 2), (1 - np.tanh(t / 2) ** 2) / 2
         cross = -(pull + t * bend) / s
-        return dw.Derivatives([t * pull - 1, pull / s], [[t * cross * s, cross], [cross, -bend / s**2]])
+        return dw.Derivatives(
+            [t * pull - 1, pull / s], [[t * cross * s, cross], [cross, -bend / s**2]]
+        )
 
     def moments(self, at, a):
         step = np.exp(at.nu) / 2
         y = at.further["centre"] + step * np.arange(-60, 61)[:, None, None]
-        f, (u, du) = step * np.exp((1 + a) * self.log_density(y, at)), self.derivatives(y, at)
+        f, (u, du) = (
+            step * np.exp((1 + a) * self.log_density(y, at)),
+            self.derivatives(y, at),
+        )
         outer = np.einsum("iybn,jybn,ybn->ijbn", u, u, f)
         slope = (1 + a) * outer + (f * du).sum(axis=2)
         return dw.Moments(f.sum(axis=0), (f * u).sum(axis=1), outer, slope)
@@ -258,11 +278,15 @@ def test_a_family_whose_first_parameter_is_not_its_mean():
     y = model.sample([0, 0.3, 2, 1], rng=0)
     fit = model.fit(y, 0)
     best = optimize.minimize(
-        lambda t: -stats.logistic.logpdf(y, X @ t[2:], np.exp(X @ t[:2])).mean(), np.zeros(4), tol=1e-9
+        lambda t: -stats.logistic.logpdf(y, X @ t[2:], np.exp(X @ t[:2])).mean(),
+        np.zeros(4),
+        tol=1e-9,
     )
     assert_allclose(fit.theta, best.x, atol=1e-5)
     assert_allclose(fit.fittedvalues, X @ fit.theta[2:])
-    assert fit.dispersion is None and model.fit(np.append(1e4, y[1:])).outliers().index[0] == 0
+    assert (
+        fit.dispersion is None and model.fit(np.append(1e4, y[1:])).outliers().index[0] == 0
+    )
 
 
 def test_tab_completion_shows_only_the_users_names():
