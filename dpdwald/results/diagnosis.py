@@ -36,6 +36,7 @@ from ..base.checks import Array, listing, name_rows
 from ..core.objective import Objective
 from ..solver.minima import Minima, negligible_variance
 from ..solver.multistart import Search
+from ..solver.plateau import plateau
 from ..solver.search import find_minima
 from ..solver.status import Status
 
@@ -90,6 +91,15 @@ def _separated(objective: Objective, found: Minima) -> Array:
         )[0]
 
 
+def _infinite(objective: Objective, found: Minima) -> Array:
+    """The parameters with no finite estimate, through separation or on a plateau."""
+    separated = _separated(objective, found)
+    if found.status[0] not in (Status.DRIFT, Status.STALLED):
+        return separated
+    with np.errstate(all="ignore"):
+        return separated | plateau(objective, found.z[0], found.doubtful[0])
+
+
 @dataclass
 class Diagnosis:
     objective: Objective
@@ -100,7 +110,7 @@ class Diagnosis:
 
     def __post_init__(self) -> None:
         self.model, self.tau = self.objective.model, self.objective.tau
-        self.separated = _separated(self.objective, self.found)
+        self.separated = _infinite(self.objective, self.found)
 
     def exact(self) -> DPDWarning:
         z, y = self.found.z[:1], self.objective.y
@@ -123,6 +133,27 @@ class Diagnosis:
     def separated_in_data(self) -> Array:
         return _separated(Objective(self.model, self.objective.y, 0), self.classical)
 
+    def on_plateau(self) -> DPDWarning:
+        terms = listing(np.array(self.model.names)[self.separated], 12)
+        text = (
+            f"The fit did not converge: there is no finite estimate for {terms}. The "
+            "objective levels off on the way to infinity or to the edge of the range. "
+        )
+        if self.tau == 0 or self.classical.status[0] not in Status.CONVERGED:
+            return ConvergenceWarning(
+                f"{text}The cause is in the data, not tau: even maximum likelihood does "
+                "not converge. Remove or merge those terms or levels, or change the link "
+                "or the model."
+            )
+        text += (
+            f"The cause is tau = {self.tau:g}: the rows that would fix the estimate have "
+            "too little weight, and the fit at tau = 0 is finite. Use a smaller tau, "
+            "merge small levels, or give a start= near that fit."
+        )
+        if not self.model.discrete:
+            text += " In the gamma and inverse Gaussian families, try guard=True."
+        return ConvergenceWarning(text)
+
     def drift(self) -> DPDWarning:
         if not self.separated.any():
             return ConvergenceWarning(
@@ -130,6 +161,8 @@ class Diagnosis:
                 "to infinity or to the edge of their range. Give start=, simplify the "
                 "model, or lower tau."
             )
+        if not _separated(self.objective, self.found).any():
+            return self.on_plateau()
         terms = listing(np.array(self.model.names)[self.separated], 12)
         cause = (
             "The cause is in the data, not tau: even maximum likelihood has none. Remove "
@@ -155,6 +188,8 @@ class Diagnosis:
                 "means at the very edge of their range, as when a level has only zeros. "
                 "Remove or merge those terms or levels."
             )
+        if self.separated.any():
+            return self.on_plateau()
         return ConvergenceWarning(
             "The fit did not converge: no step lowers the objective, yet this is not an "
             "interior minimum. The estimate may be at the edge of the model's range (in a "

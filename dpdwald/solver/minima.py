@@ -14,6 +14,7 @@ from ..core.objective import Objective
 from ..core.protocol import BaseModel
 from . import thresholds as th
 from .newton import Descents
+from .plateau import plateau
 from .status import Status, preference
 
 Ends = TypeVar("Ends", bound=Descents)
@@ -86,6 +87,17 @@ def _verdict(objective: Objective, z: Array, owner: Array, status: Array) -> Arr
     return np.where(infinite, Status.DRIFT, np.where(simpler, Status.LIMIT, status))
 
 
+def _on_plateau(objective: Objective, ends: Descents, status: Array) -> Array:
+    """Mark the ends that seem converged, but have run to infinity."""
+    model, found = objective.model, np.zeros(status.shape, bool)
+    doubtful = ends.doubtful & (status == Status.MINIMUM)[..., None]
+    doubtful |= ends.doubtful & (status == Status.LIMIT)[..., None] & ~model.chart.positive
+    for d, s in np.argwhere(doubtful.any(axis=2)):
+        alone = Objective(model, objective.y[d : d + 1], objective.tau)
+        found[d, s] = plateau(alone, ends.z[d, s], doubtful[d, s]).any()
+    return found
+
+
 def judge(objective: Objective, ends: Descents, known: Array | None = None) -> Minima:
     """Classify and rank the ends, (D, S). Ends whose shares are `known` are only ranked."""
     order = np.lexsort((ends.value, preference(ends.status)))
@@ -99,6 +111,7 @@ def judge(objective: Objective, ends: Descents, known: Array | None = None) -> M
     elif live.any():
         z, owner = ends.z[live], np.nonzero(live)[0]
         status[live] = _verdict(objective, z, owner, status[live])
+        status[_on_plateau(objective, ends, status)] = Status.DRIFT
         share[live] = objective.add_up(_count_central, z, owner) / objective.counted
 
     enough = (share * objective.counted > objective.majority - 0.5) | (objective.tau == 0)
@@ -112,5 +125,5 @@ def judge(objective: Objective, ends: Descents, known: Array | None = None) -> M
     value = np.where(exact, -np.inf, ends.value)
     # The last key decides first, and False comes before True.
     order = np.lexsort((value, failure, ~admissible, ~(within_theory | exact)))
-    ranked = Minima(ends.z, value, ends.typical, ends.curvature, status, share, admissible)
-    return pick(ranked, order)
+    judged = ends.z, value, ends.typical, ends.curvature, status, ends.doubtful
+    return pick(Minima(*judged, share, admissible), order)

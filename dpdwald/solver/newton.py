@@ -110,6 +110,7 @@ class State(Batch):
     radius: Array  # of the trust region
     last_step: Array  # 0 after a failed step
     last_decrement: Array  # infinite after a failed step
+    last_diagonal: Array  # of the Hessian, before the last step that was taken
     repeats: Array  # how many steps in a row have been like the one before
 
 
@@ -122,6 +123,7 @@ class Descents(Batch):
     typical: Array  # the share of rows with an ordinary density
     curvature: Array  # the least curvature of H, as a share of what Psi expects
     status: Array
+    doubtful: Array  # for each coordinate, whether it might be on a plateau
 
 
 @dataclass
@@ -134,6 +136,7 @@ class Step(Batch):
     convex: Array
     near: Array  # whether a minimum is so close that rounding error may hide the gain
     metric: Array
+    preconditioner: Array
 
 
 def _shortened(move: Array, positive: Array) -> Array:
@@ -166,13 +169,14 @@ def propose(objective: Objective, state: State, restriction: Restriction | None)
 
     length, convex = size.max(axis=1), values[:, 0] > th.CONVEX
     near = convex & (objective.counted * np.maximum(decrement, length**2) < th.NEAR)
-    return Step(move, target, length, decrement, values[:, 0], convex, near, metric)
+    return Step(move, target, length, decrement, values[:, 0], convex, near, metric, W)
 
 
 def try_step(objective: Objective, state: State, step: Step, owner: Array) -> None:
     here, there = state.here, objective.sums(step.target, owner[state.index])
     margin = np.where(step.near, th.NEAR / objective.counted, th.VALUE_ROUNDING)
     better = (there.value <= here.value + margin * here.mass) & (there.mass > 0)
+    state.last_diagonal[better] = here.hessian.diagonal(axis1=1, axis2=2)[better]
     state.z[better], here.packed[better] = step.target[better], there.packed[better]
     grown = np.maximum(state.radius, th.GROWTH * step.length)
     state.radius = np.where(better, grown, th.SHRINKAGE * step.length)
@@ -234,8 +238,16 @@ def _begin(
         here = objective.sums(z, owner)
     # At tau = 0 no row can lose its weight, so a long step is safe to try.
     radius = ones * (th.FIRST_RADIUS if objective.tau else np.inf)
-    history = np.zeros_like(z), np.inf * ones, 0 * ones
+    history = np.zeros_like(z), np.inf * ones, np.zeros_like(z), 0 * ones
     return State(np.arange(len(z)), z.copy(), here, here.mass.copy(), radius, *history)
+
+
+def _doubtful(state: State, step: Step) -> Array:
+    diagonal = state.here.hessian.diagonal(axis1=1, axis2=2)
+    unsteady = abs(diagonal - state.last_diagonal) > th.UNSTEADY * abs(diagonal)
+    variance = np.square(step.preconditioner).sum(axis=2)
+    collinear = th.SOFT * variance * step.metric.diagonal(axis1=1, axis2=2) > 1
+    return unsteady | collinear | (step.curvature < th.FLATTER)[:, None]
 
 
 def _ends(objective: Objective, state: State, step: Step, status: Array) -> Descents:
@@ -243,7 +255,8 @@ def _ends(objective: Objective, state: State, step: Step, status: Array) -> Desc
     here, arrived = state.here, status == Status.MINIMUM
     fall = arrived * step.decrement * here.mass * (1 + objective.tau) / 2
     z = np.where(arrived[:, None], step.target, state.z)
-    return Descents(z, here.value - fall, here.typical, step.curvature, status)
+    value, doubtful = here.value - fall, _doubtful(state, step)
+    return Descents(z, value, here.typical, step.curvature, status, doubtful)
 
 
 def descend(
@@ -257,7 +270,8 @@ def descend(
     """Descend from each row of `start`, (B, p), on the responses that `owner` names."""
     state = _begin(objective, start, owner, restriction)
     here, status = state.here, np.full(len(start), Status.INVALID)
-    ends = Descents(state.z, here.value, here.typical, np.ones(len(start)), status)
+    curvature, doubtful = np.ones(len(start)), np.zeros(start.shape, bool)
+    ends = Descents(state.z, here.value, here.typical, curvature, status, doubtful)
     state, iteration = state[np.isfinite(here.value) & (here.mass > 0)], 0
     while len(state.index):
         step = propose(objective, state, restriction)
@@ -276,4 +290,5 @@ def descend(
             state, step = state[running], step[running]
         try_step(objective, state, step, owner)
         iteration += 1
+    ends.doubtful &= restriction is None  # the test for a plateau would leave the surface
     return ends

@@ -76,6 +76,7 @@ def _search_sample(search: Search, model: BaseModel, y: Array) -> Minima:
         abs(ends.typical - found.typical) < th.SAFE_CHANGE
     )
     safe &= (found.status == Status.MINIMUM) & (ends.status == Status.MINIMUM)
+    safe &= ~ends.doubtful.any(axis=2)
     return judge(objective, ends, found.share if safe.all() else None)
 
 

@@ -35,6 +35,15 @@ __all__ = [
     "MINORITY",
     "RISE_WITH_MINORITY",
     "RISE_WITH_MAJORITY",
+    "UNSTEADY",
+    "SOFT",
+    "FLATTER",
+    "WEAK_AXIS",
+    "RUNGS",
+    "MAX_RISE",
+    "MAX_FALL",
+    "VANISHED",
+    "INVOLVED",
     "SURVIVORS",
     "NEIGHBOUR_SURVIVORS",
     "ENTRANTS",
@@ -98,6 +107,17 @@ SPIKE_VALUE = -200  # at tau = 0, a mean log-density of 200 is taken for a spike
 FEW_ROWS, RISE_WITH_FEW = 0.75, 0.7  # a doubling
 MINORITY, RISE_WITH_MINORITY = 0.999, 7  # a thousandfold
 RISE_WITH_MAJORITY = 45  # beyond the 16 digits of a response, so an exact fit
+
+# Plateaus.
+UNSTEADY = 0.3  # a step along a plateau changes the curvature by a factor of about e
+SOFT = 1e-6  # a scaled eigenvalue; a descent stops on a plateau at about DECREMENT
+FLATTER = 1e-3  # curvature, as a share of what Psi expects, that few sound fits fall below
+WEAK_AXIS = 0.1  # standard deviations; a plateau's parameter is within 0.01 of them of 0
+RUNGS = 9  # tenfold apart; on the last a quadratic rises by rounding error
+MAX_RISE = 1e-12  # a rise of H below this may be the error of its sums or integrals
+MAX_FALL = 1e-5  # a larger fall is a slope that the descent failed on, not a plateau
+VANISHED = 0.01  # the share of its curvature left to a direction that H has let go of
+INVOLVED = 1e-3  # of a direction's length; its error is about SOFT
 
 # Multistart and pruning.
 SURVIVORS, NEIGHBOUR_SURVIVORS = 4, 3  # descents finished; data seldom have more minima
