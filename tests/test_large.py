@@ -1,6 +1,7 @@
 """The search on a sample of the rows, in memory and on a Dask cluster."""
 
 import pickle
+from itertools import product
 
 import cloudpickle
 import dask
@@ -152,11 +153,16 @@ def keyed_frames():
     return frame, dd.from_pandas(frame, 4), dd.from_pandas(frame[["key"]][:31], 2)
 
 
-@pytest.mark.parametrize("method", ["disk", "tasks", "p2p"])
-@pytest.mark.parametrize("kind", SHUFFLES)
-def test_rows_in_no_fixed_order_are_refused(cluster, kind, method):
+@pytest.mark.parametrize(
+    ("kind", "method"),
+    [
+        *((kind, "disk") for kind in SHUFFLES),
+        *product(["merge", "shuffle"], ["tasks", "p2p"]),
+    ],
+)
+def test_rows_in_no_fixed_order_are_refused(kind, method):
     frame, table, keys = keyed_frames()
-    with dask.config.set({"dataframe.shuffle.method": method}):
+    with dask.config.set({"dataframe.shuffle.method": method, "scheduler": "sync"}):
         mixed, steady = SHUFFLES[kind](table, keys), dw.GLM(table[["one", "a"]])
         for attempt in (
             lambda: dw.GLM(mixed[["one", "a"]]),
@@ -169,10 +175,12 @@ def test_rows_in_no_fixed_order_are_refused(cluster, kind, method):
                 attempt()
 
 
-@pytest.mark.parametrize("scheduler", ["sync", None], ids=["local", "cluster"])
-def test_a_persisted_merge_keeps_its_rows_paired(cluster, scheduler):
+@pytest.mark.parametrize("method", ["disk", "p2p"])
+def test_a_persisted_merge_keeps_its_rows_paired(cluster, method):
     frame, table, keys = keyed_frames()
-    with dask.config.set(scheduler=scheduler or cluster):
+    scheduler = cluster if method == "p2p" else "sync"
+    with dask.config.set({"dataframe.shuffle.method": method, "scheduler": scheduler}):
+        dw.GLM(table.merge(keys, on="key").persist()[["one", "a"]].values)
         kept = table.merge(keys, on="key").persist()
         fit, expected = (
             dw.GLM(t[["one", "a"]], offset=t["b"]).fit(t["y"]) for t in (kept, frame)

@@ -1,7 +1,7 @@
 # Generated from nbs/internals/families/numerics/count_tails.ipynb. Edit the notebook.
 """Accurate for counts of any size."""
 
-__all__ = ["LARGE", "count_tails", "binomial_tails", "count_quantile"]
+__all__ = ["LARGE", "VAST", "count_tails", "binomial_tails", "count_quantile"]
 
 from collections.abc import Callable
 from typing import Any
@@ -12,6 +12,7 @@ from scipy import special
 from ...base.checks import Array
 
 LARGE = 1e5  # shapes from which the approximation is good to about nine digits
+VAST = 1e100  # counts whose squares SciPy cannot form; a negative binomial is a gamma there
 _REACH = 0.2  # with such shapes, the tail beyond this s is below the smallest float
 _POWERS = np.arange(20, 0, -1)
 _SERIES = 2 * (-1.0) ** _POWERS / (_POWERS + 2)  # of (2 g(1 + s) / s**2 - 1) / s
@@ -46,9 +47,13 @@ def count_tails(
     """P(Y <= y) and P(Y > y) for a negative binomial, or a Poisson if phi is 0."""
     B = np.maximum(np.floor(y) + 1, 1)
     large = (B > LARGE) & (phi * LARGE < 1) & np.isfinite(B)
-    return _tails(
-        law, y, large, B, B * phi, (mu - B) / B / (1 + phi * mu if np.any(phi) else 1)
-    )
+    s = (mu - B) / B / (1 + phi * mu if np.any(phi) else 1)
+    below, above = _tails(law, y, large, B, B * phi, s)
+    if (vast := ~large & (B > VAST) & (phi > 0)).any():
+        ratio = B / (phi * mu + 1)
+        below = np.where(vast, special.gammainc(1 / phi, ratio), below)
+        above = np.where(vast, special.gammaincc(1 / phi, ratio), above)
+    return below, above
 
 
 def binomial_tails(

@@ -21,6 +21,7 @@ import dask.array as da
 import numpy as np
 import pandas as pd
 from dask.base import compute
+from dask.core import istask
 from dask.delayed import delayed
 from dask.utils import key_split
 
@@ -48,8 +49,8 @@ _SHUFFLES = re.compile(
 
 def _refuse_shuffled(value: Any, name: str) -> None:
     for key, task in value.__dask_graph__().items():
-        # A persisted partition keeps its name, but is no longer computed from others.
-        computed = hasattr(task, "func") and task.dependencies
+        # A persisted partition keeps its name, but is data or an alias of data.
+        computed = istask(task) and not hasattr(task, "target")
         if computed and _SHUFFLES.search(key_split(key)):
             raise ValueError(
                 f"{name} comes from a Dask merge, sort or shuffle, whose rows can arrive "
