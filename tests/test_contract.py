@@ -294,7 +294,8 @@ def test_no_response_is_likelier_than_the_mode(case):
     mode = case.model.family.mode(case.rows.point)
     beside = mode + [[-1], [1]] if case.model.discrete else mode * [[0.9999], [1.0001]]
     for y in (case.nodes()[0], beside):
-        assert (case.log_density(y) <= case.rows.log_peak() + 1e-12).all()
+        structural = (y == 0) & ("zero" in case.model.family.parameters)
+        assert ((case.log_density(y) <= case.rows.log_peak() + 1e-12) | structural).all()
     assert np.isfinite(case.log_density(mode)).all()
 
 

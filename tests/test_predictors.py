@@ -1,4 +1,4 @@
-"""Fits with several linear predictors, known precisions, and the families that need them."""
+"""Fits with several linear predictors or known precisions, and the families for them."""
 
 import pickle
 import warnings
@@ -164,6 +164,14 @@ def test_a_pole_bounds_tau_on_the_raw_scale_only(family, theta, bound):
     assert np.isfinite(model.asymptotics(theta, 0.999 * bound).sigma).all()
     assert np.isfinite(model.on_guard_scale().asymptotics(theta, 1).sigma).all()
     assert "unbounded" in model.caveats(np.array(theta), 0.1)[0]
+
+
+def test_a_dispersion_that_collapses_in_a_few_rows_is_named():
+    X = design(60, seed=14)
+    model = dw.GLM(X, predictors={"dispersion": X[:, :2]})
+    with warnings.catch_warnings(action="ignore", category=dw.DPDWarning):
+        fit = model.fit(model.sample([2, 0.4, -0.3, -1, 2.4], rng=14), 0.8)
+    assert not fit.converged and "collapses" in " ".join(map(str, fit.warnings))
 
 
 def test_var_weights_are_weighted_least_squares_at_tau_zero():

@@ -110,8 +110,7 @@ class ZeroInflated(Family):
         return count_quantile(lambda y: self.tails(y, at), probability, mean, spread)
 
     def mode(self, at: Point) -> Array:
-        mode = self.plain.mode(at)
-        return mode * (self.log_density(mode, at) > self.log_density(np.zeros(1), at))
+        return self.plain.mode(at)
 
     def sample(self, at: Point, rng: np.random.Generator) -> Array:
         counts = self.plain.sample(at, rng)

@@ -5,22 +5,24 @@ __all__ = [
     "ROUNDING",
     "NEGLIGIBLE",
     "NO_EXCESS",
+    "COLLAPSE",
     "FREE",
     "INVOLVED",
     "exact_rows",
-    "largest_excess",
+    "vanished",
     "describe_limit",
+    "worst_pole",
+    "caveats",
     "restraint",
     "unrestrained",
 ]
 
-from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ...base.checks import Array
-from ...families.family import Family
 from .proposals import Regression
 
 ROUNDING = 4e-15  # of the size of the terms: some twenty roundings
@@ -52,7 +54,7 @@ _VANISHING = {
 }
 
 
-def largest_excess(z: Array, part: Regression, _: Any) -> Array:
+def _largest_excess(z: Array, part: Regression, _: Any) -> Array:
     """The most that each parameter sets any row apart from the simpler family, (B, p)."""
     rows, largest = part.at(z), np.full(z.shape, np.inf)
     for name, excess in part.family.excess(rows.point, rows.mean()).items():
@@ -61,19 +63,69 @@ def largest_excess(z: Array, part: Regression, _: Any) -> Array:
     return largest
 
 
-def describe_limit(family: Family, vanished: Sequence[str]) -> str:
-    """Say that these parameters vanish, and which family is left."""
-    if not vanished:
+def vanished(model: Regression, z: Array) -> Array:
+    """Which entries of z belong to a parameter that has vanished, (B, p)."""
+    if model.family.limit is None or len(model.layout.predictors) == 1:
+        return np.zeros(z.shape, bool)
+    excess = np.max(model.map_blocks(partial(_largest_excess, z)), axis=0)
+    # One structural zero in a very large sample is an excess, however small its share.
+    return excess < min(NO_EXCESS, 0.1 / model.nobs)
+
+
+def describe_limit(model: Regression, gone: Array) -> str:
+    """Say which parameters these entries of z belong to, and which family is left."""
+    family = model.family
+    names = [name for name, span in model.layout.spans.items() if gone[:, span].any()]
+    if not names:
         return ""
-    words = [_VANISHING.get(name, (name, f"need for {name}")) for name in vanished]
+    words = [_VANISHING.get(name, (name, f"need for {name}")) for name in names]
     parameters, features = zip(*words, strict=True)
-    simpler = str(family.simpler(vanished))
+    simpler = str(family.simpler(names))
     return (
         f"The {' and the '.join(parameters)} {'go' if len(words) > 1 else 'goes'} to 0, "
         f"where the {family.name} family becomes the "
         f"{simpler.replace('poisson', 'Poisson').replace('_', ' ')}: the data show no "
         f"{' or '.join(features)}, and family={simpler!r} suffices."
     )
+
+
+COLLAPSE = 1e-12  # of the median dispersion: a spread a million times smaller
+
+
+def _largest_pole(z: Array, part: Regression, _: Any) -> float:
+    return float(np.max(part.family.pole(part.at(z).point)))
+
+
+def worst_pole(model: Regression, theta: Array) -> float:
+    """The largest dispersion of any row, or what else the family judges a row by."""
+    if not model.family.has_dispersion:
+        return 1.0
+    phi = model.dispersion_at(theta)
+    if phi is not None and model.var_weights is None and not model.family.pole_follows_mean:
+        return phi
+    with np.errstate(divide="ignore"):
+        return max(model.map_blocks(partial(_largest_pole, model.chart.z(theta)[None])))
+
+
+def _collapsed(z: Array, part: Regression, _: Any) -> bool:
+    phi = part.at(z).point.phi
+    return bool(phi.min() < COLLAPSE * np.median(phi))
+
+
+def caveats(model: Regression, theta: Array, tau: float) -> list[str]:
+    """The warnings that the dispersions at theta deserve."""
+    # A known dispersion has no score, so its influence cannot be the borderline case.
+    phi = worst_pole(model, theta)
+    found = model.family.caveats(np.nextafter(phi, 0) if model.dispersion else phi, tau)
+    modelled = model.family.has_dispersion and model.dispersion_at(theta) is None
+    if not modelled or model.family.discrete:
+        return found
+    if any(model.map_blocks(partial(_collapsed, model.chart.z(theta)[None]))):
+        return [
+            "The dispersion collapses towards 0 in a few rows that the fit passes through. "
+            "Lower tau, or give the dispersion fewer terms."
+        ]
+    return found
 
 
 FREE = 1e-11  # of the information in all rows: what rounding leaves of none
@@ -84,7 +136,10 @@ def restraint(z: Array, variance: Array, part: Regression, _: Any) -> Array:
     """The cross-products of the rows that still restrain each design, (B, k, k)."""
     rows, weights, k = part.at(z), part.weights(0), part.layout.ncoef
     # Near certainty, the chance of any response but the likeliest is about the variance.
-    undecided = -np.expm1(rows.log_peak()) > variance[:, None]
+    likeliest = rows.log_peak()
+    if "zero" in part.family.parameters:
+        likeliest = np.maximum(likeliest, rows.log_density(np.zeros(1)))
+    undecided = -np.expm1(likeliest) > variance[:, None]
     if weights is not None:
         undecided &= weights > 0
     several = len(part.designs.each) > 1

@@ -26,7 +26,7 @@ from scipy import sparse
 
 from ...base.blocks import parallel_map, row_blocks
 from ...base.checks import Array
-from ...base.linalg import cancels, precise_product
+from ...base.linalg import aliased_columns, cancels, precise_product, triangle_of
 
 MAX_COLUMNS = 2_000
 MAX_CELLS = 4_000_000_000
@@ -190,3 +190,16 @@ class Designs:
     def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
         tables = [np.asarray(design) for design in self.each]
         return tables[0] if len(tables) == 1 else np.hstack(tables)
+
+    def distinct_columns(self) -> Array:
+        """The columns of all the designs, with each shared one only once."""
+        table = np.asarray(self)
+        if len(self.each) == 1:
+            return table
+        return np.delete(table, list(aliased_columns(triangle_of(table))), axis=1)
+
+    def verified(self) -> "Designs":
+        """The same designs for one task, with any borrowed arrays checked once for all."""
+        return Designs(
+            Design(np.asarray(d), d.basis) if d.checksums else d for d in self.each
+        )

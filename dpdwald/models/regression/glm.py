@@ -1,7 +1,7 @@
 # Generated from nbs/theory/glm.ipynb. Edit the notebook.
 """A design, a link and a family, joined into a model."""
 
-__all__ = ["COLUMNS", "WEIGHTS", "RIDGE", "GLMDensities", "GLM"]
+__all__ = ["COLUMNS", "WEIGHTS", "GLMDensities", "GLM"]
 
 import copy
 from collections.abc import Callable, Mapping, Sequence
@@ -15,7 +15,7 @@ import pandas as pd
 from ...base.blocks import row_blocks
 from ...base.checks import Array, as_floats
 from ...base.leverage import robust_weights
-from ...base.linalg import aliased_columns, check_rank, triangle, triangle_of
+from ...base.linalg import check_rank, triangle, triangle_of
 from ...core.protocol import BaseModel, Densities, R
 from ...core.weights import check_weights, refuse_named_weights, refuse_plain_weights
 from ...families.family import Derivatives, Family, Matrix, Moments, Point, Vector
@@ -158,15 +158,10 @@ class GLMDensities(Densities):
 
 COLUMNS = ("offset", "trials", "var_weights")
 WEIGHTS = ("freq_weights", "design_weights")
-RIDGE = 1e-13  # of the trace: lets a Psi that is singular to rounding error be factored
 
 
 def _distributed() -> Any:
     return import_module("dpdwald.models.regression.distributed")  # Dask is optional
-
-
-def _largest_pole(z: Array, part: "GLM", _: Any) -> float:
-    return float(np.max(part.family.pole(part.at(z).point)))
 
 
 class GLM(Model):
@@ -318,7 +313,9 @@ class GLM(Model):
             return
         if isinstance(design_weights, str) and design_weights == "robust":
             super()._set_weights(freq_weights, None)
-            design_weights = robust_weights(self._covariates(), self.freq_weights)
+            design_weights = robust_weights(
+                self.designs.distinct_columns(), self.freq_weights
+            )
         super()._set_weights(freq_weights, design_weights)
         if (weights := self.weights()) is not None and not weights.all():
             for predictor, design in zip(
@@ -343,14 +340,8 @@ class GLM(Model):
         view.flags.writeable = False
         return view
 
-    def _covariates(self) -> Array:
-        if len(self.designs.each) == 1:
-            return self.X
-        table = np.asarray(self.designs)  # designs share columns, such as the intercept
-        return np.delete(table, list(aliased_columns(triangle_of(table))), axis=1)
-
     def covariate_table(self) -> Array | None:
-        return None if self.lazy else self._covariates()
+        return None if self.lazy else self.designs.distinct_columns()
 
     def blocks(self) -> list[slice]:
         return row_blocks(self.nrows, self.ncoef)
@@ -453,18 +444,11 @@ class GLM(Model):
         return free & ~self.vanished(z) if len(self.designs.each) > 1 else free
 
     def vanished(self, z: Array) -> Array:
-        if self.family.limit is None or len(self.layout.predictors) == 1:
-            return np.zeros(z.shape, bool)
-        excess = np.max(self.map_blocks(partial(advice.largest_excess, z)), axis=0)
-        # One structural zero in a very large sample is an excess, however small its share.
-        return excess < min(advice.NO_EXCESS, 0.1 / self.nobs)
+        return advice.vanished(self, z)
 
     def limit(self, z: Array) -> tuple[Array, str]:
-        vanished = self.vanished(z)
-        names = [
-            name for name, span in self.layout.spans.items() if vanished[:, span].any()
-        ]
-        return vanished.sum(axis=1) > 0, advice.describe_limit(self.family, names)
+        gone = self.vanished(z)
+        return gone.sum(axis=1) > 0, advice.describe_limit(self, gone)
 
     def dispersion_at(self, theta: Array) -> float | None:
         span = self.layout.spans.get("dispersion")
@@ -473,30 +457,14 @@ class GLM(Model):
             return self.dispersion or (None if foreign else 1.0)
         return float(theta[span.start]) if span.start >= self.ncoef else None
 
-    def _pole(self, theta: Array) -> float:
-        """The largest dispersion of any row, or what else the family judges a row by."""
-        if not self.family.has_dispersion:
-            return 1.0
-        phi = self.dispersion_at(theta)
-        if (
-            phi is not None
-            and self.var_weights is None
-            and not self.family.pole_follows_mean
-        ):
-            return phi
-        with np.errstate(divide="ignore"):
-            return max(self.map_blocks(partial(_largest_pole, self.chart.z(theta)[None])))
-
     def check_support(self, y: Array, name: str) -> None:
         self.family.check(y, 1 if self.trials is None else self.trials, name, self.labels)
 
     def check_tilt(self, theta: Array, tau: float) -> None:
-        self.family.check_tilt(self._pole(theta), tau)
+        self.family.check_tilt(advice.worst_pole(self, theta), tau)
 
     def caveats(self, theta: Array, tau: float) -> list[str]:
-        # A known dispersion has no score, so its influence cannot be the borderline case.
-        phi = self._pole(theta)
-        return self.family.caveats(np.nextafter(phi, 0) if self.dispersion else phi, tau)
+        return advice.caveats(self, theta, tau)
 
     def describe(self) -> str:
         return f"{self.family.name} family, {self.link.name} link"
@@ -544,13 +512,8 @@ class GLM(Model):
         return model
 
     def rebased(self, psi: Array) -> Self:
-        model, factors = copy.copy(self), []
-        for _, _, span, columns in self.layout.designed:
-            block = psi[span, span] / np.trace(psi[span, span]) + RIDGE * np.eye(
-                len(columns)
-            )
-            factors.append(np.linalg.cholesky(block).T @ self.chart.factor[span, span])
-        model.chart = self.layout.chart(factors)
+        model = copy.copy(self)
+        model.chart = self.layout.rebased(self.chart, psi)
         if not self.lazy:  # otherwise each task whitens its own chunk
             matrices = map(np.asarray, self.designs.each)
             model.designs = Designs(map(Design.keep, matrices, model._bases()))
@@ -560,8 +523,5 @@ class GLM(Model):
         if self.lazy or not any(design.checksums for design in self.designs.each):
             return self
         model = copy.copy(self)
-        model.designs = Designs(
-            Design(np.asarray(design), design.basis) if design.checksums else design
-            for design in self.designs.each
-        )
+        model.designs = self.designs.verified()
         return model

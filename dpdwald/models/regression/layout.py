@@ -1,7 +1,7 @@
 # Generated from nbs/internals/models/regression/layout.ipynb. Edit the notebook.
 """From a family and some designs to the entries of θ."""
 
-__all__ = ["Predictor", "Layout", "check_dispersion", "check_predictors"]
+__all__ = ["RIDGE", "Predictor", "Layout", "check_dispersion", "check_predictors"]
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -12,6 +12,8 @@ from scipy.linalg import block_diag
 from ...base.checks import Array, as_number, listing
 from ...core.chart import Chart
 from ...families.family import Family
+
+RIDGE = 1e-13  # of the trace: lets a Psi that is singular to rounding error be factored
 
 
 class Predictor(NamedTuple):
@@ -52,6 +54,16 @@ class Layout:
         )
         factor = factors[0] if len(factors) == 1 else block_diag(*factors)
         return Chart(tuple(self.names), links == "log", factor, links == "logit")
+
+    def rebased(self, chart: Chart, psi: Array) -> Chart:
+        """Coordinates in which each design's block of `psi` is near the identity."""
+        factors = []
+        for _, _, span, columns in self.designed:
+            block = psi[span, span] / np.trace(psi[span, span]) + RIDGE * np.eye(
+                len(columns)
+            )
+            factors.append(np.linalg.cholesky(block).T @ chart.factor[span, span])
+        return self.chart(factors)
 
 
 def check_dispersion(dispersion: Any, family: Family) -> float | None:

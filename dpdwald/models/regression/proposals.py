@@ -37,6 +37,14 @@ class Regression(Protocol):
     offset: Array | None
     trials: Array | None
     var_weights: Array | None
+    dispersion: float | None
+
+    @property
+    def nobs(self) -> float: ...
+
+    def map_blocks(self, function: Any, y: Any = None) -> list[Any]: ...
+
+    def dispersion_at(self, theta: Array) -> float | None: ...
 
     def at(self, z: Array) -> Any: ...
 
