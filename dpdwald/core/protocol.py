@@ -118,6 +118,14 @@ class Densities(ABC):
         """The sum over rows of a matrix, (B, p, p). A Hessian comes with its gradient."""
         return np.stack([self.total(row) for row in matrix], axis=1)
 
+    def traces(self, matrix: Matrix, other: Array) -> Array:
+        """The trace of each row's matrix in z times a symmetric (p, p) one, (B, n)."""
+        units = [self.per_row(list(unit)) for unit in np.eye(len(matrix))]
+        total = np.zeros(self.shape)
+        for unit, row in zip(units, matrix, strict=True):
+            total += np.einsum("bnp,bnp->bn", unit @ other, self.per_row(row))
+        return total
+
 
 RARE_ROWS = 20  # drawn of each rare kind: enough to outvote a few outliers among them
 
@@ -148,6 +156,8 @@ class BaseModel(ABC):
     discrete: bool = False
     lazy: bool = False  # whether the rows live elsewhere, and are reached only by blocks
     response_scale: str = ""  # "log" or "logit", if the divergence is measured there
+    clustered: bool = False  # how the fit that holds this model was made; planning asks
+    guarded: bool = False
     labels: pd.Index | None = None
     freq_weights: Array | None = None
     design_weights: Array | None = None

@@ -37,7 +37,7 @@ def _directions(d: Any, name: str, length: int) -> Array:
 
 def _view(test: "WaldTest", theta: Any, name: str = "theta") -> LocalView:
     model = test.model
-    if getattr(model, "clustered", False):
+    if model.clustered:
         text = (
             "This model comes from a fit with clusters, but planning takes the rows to be "
             "independent, so it overstates the power and understates the sample size. "

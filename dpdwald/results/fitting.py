@@ -196,9 +196,9 @@ def fit_model(
     codes = None if clusters is None else _read_clusters(clusters, model)
     origin = None if start is None else model.locate(start, "start")
     _check_enough_rows(Objective(model, y, 0))
-    if getattr(model, "clustered", False) != (codes is not None):
+    if model.clustered != (codes is not None):
         model = copy.copy(model)
-        model.clustered = codes is not None  # type: ignore[attr-defined]
+        model.clustered = codes is not None
     fit = _assemble(model, y, rule, origin, codes, labels, source)
     for problem in fit.warnings:
         warn(problem)
