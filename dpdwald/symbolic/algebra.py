@@ -1,17 +1,30 @@
 # Generated from nbs/internals/symbolic/algebra.ipynb. Edit the notebook.
 """Reading SymPy input, reducing a difference to zero, and giving up in time."""
 
-__all__ = ["split_powers", "residue", "as_matrix", "as_design", "within"]
+__all__ = [
+    "split_powers",
+    "residue",
+    "as_matrix",
+    "as_restrictions",
+    "is_shorter",
+    "inverse",
+    "as_design",
+    "within",
+]
 
 import ctypes
+import itertools
 import threading
 import time
 from collections.abc import Callable
 from fractions import Fraction
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 import sympy as sp
+
+from ..inference.hypotheses import Linear
 
 
 def split_powers(expression: sp.Expr) -> sp.Expr:
@@ -44,7 +57,7 @@ def residue(difference: sp.Expr) -> sp.Expr:
 
 def as_matrix(value: Any, name: str) -> sp.ImmutableMatrix:
     """Convert an expression, a list or a matrix to a matrix, without parsing any text."""
-    if isinstance(value, sp.MatrixExpr):
+    if isinstance(value, sp.MatrixExpr) and not isinstance(value, sp.MatrixBase):
         if sp.Tuple(*value.shape).free_symbols:
             raise ValueError(f"{name} has a symbolic shape. Write out its entries.")
         value = value.as_explicit()
@@ -77,6 +90,40 @@ def _meant(number: sp.Float) -> sp.Expr:
     return number
 
 
+def as_restrictions(L: Any, k: int, p: int) -> sp.ImmutableMatrix:
+    """Convert to an exact matrix of full row rank, with k or p columns."""
+    L = as_matrix(L.L if isinstance(L, Linear) else L, "L")
+    L = L.T if L.cols == 1 and L.rows in (k, p) else L
+    if L.cols not in (k, p):
+        raise ValueError(
+            f"L has shape {L.shape}. Give one row for each restriction, with "
+            f"{' or '.join(map(str, sorted({k, p})))} columns."
+        )
+    if L.free_symbols or not all(entry.is_real for entry in L):
+        raise ValueError("L must hold finite real numbers. For any L, use a MatrixSymbol.")
+    L = L.xreplace({number: sp.Rational(number) for number in L.atoms(sp.Float)})
+    if L.rank() < L.rows:
+        raise ValueError("L has linearly dependent rows. Remove the redundant ones.")
+    return L
+
+
+def is_shorter(expression: sp.Basic, nodes: int) -> bool:
+    """Whether an expression has fewer nodes, without walking the whole of a huge one."""
+    return (
+        next(itertools.islice(sp.preorder_traversal(expression), nodes, None), None) is None
+    )
+
+
+def inverse(matrix: sp.Matrix) -> sp.Matrix:
+    """The inverse by cofactors, with no attempt to simplify the entries."""
+    if matrix.is_diagonal():
+        return sp.ImmutableMatrix(sp.diag(*(1 / entry for entry in matrix.diagonal())))
+    names = {entry: sp.Dummy() for entry in matrix if not entry.is_Number}
+    plain = matrix.applyfunc(lambda entry: names.get(entry, entry))
+    result = plain.adjugate("laplace") / plain.det("laplace")
+    return sp.ImmutableMatrix(result.xreplace({v: k for k, v in names.items()}))
+
+
 def as_design(X: Any) -> sp.ImmutableMatrix:
     """Convert to an exact design of full rank, small enough for symbolic work."""
     X = as_matrix(X, "X")
@@ -104,15 +151,25 @@ class _OutOfTime(BaseException):
     """Not an Exception, so that SymPy's own handlers let it through."""
 
 
+def _thread_clock() -> Callable[[], float]:
+    """This thread's processor time, or the whole process's where that is all there is."""
+    if hasattr(time, "pthread_getcpuclockid"):
+        return partial(
+            time.clock_gettime, time.pthread_getcpuclockid(threading.get_ident())
+        )
+    return time.process_time
+
+
 def within(seconds: float, task: Callable[[], _Result]) -> _Result | None:
     """Run a task, or return None if it needs more processor time than allowed."""
-    end, worker = time.process_time() + seconds, ctypes.c_ulong(threading.get_ident())
+    clock, worker = _thread_clock(), ctypes.c_ulong(threading.get_ident())
+    end = clock() + seconds
     running, wake = True, threading.Event()
 
     def watch() -> None:
         # Keep trying, since an exception that lands in a finaliser is ignored.
         while not wake.wait(0.02) and running:
-            if time.process_time() > end:
+            if clock() > end:
                 ctypes.pythonapi.PyThreadState_SetAsyncExc(
                     worker, ctypes.py_object(_OutOfTime)
                 )

@@ -1,266 +1,247 @@
 # Generated from nbs/theory/checker.ipynb. Edit the notebook.
 """One call says whether a formula is proved, agrees in numbers only, or is wrong."""
 
-__all__ = ["Verdict", "check"]
+__all__ = ["check"]
 
-import contextlib
-import itertools
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import sympy as sp
-from sympy.core.function import AppliedUndef
 
-from ..base.checks import as_number, listing
-from .algebra import as_matrix, residue, within
-from .derivations import Symbols, derive, symbols
-from .intervals import Enclosure, ends
+from dpdwald.symbolic.derivations import (
+    check_request,
+    derive,
+    read_setting,
+    restrictions,
+    symbols,
+)
+from dpdwald.symbolic.matrices import (
+    bind_sizes,
+    equal_for_any_size,
+    matrix_symbols,
+    trials,
+    write_out,
+)
 
-_Point = dict[sp.Symbol, sp.Rational]
+from ..base.checks import listing
+from .algebra import as_matrix, as_restrictions, within
+from .comparison import compare
+from .formulas import work_out
+from .notation import carry_out, match, plain, replace_free, translate
+from .verdict import Verdict
 
-
-@dataclass(frozen=True, repr=False)
-class Verdict:
-    """The answer of `check`. It is false if the formula differs, and true otherwise.
-
-    Attributes
-    ----------
-    name : str
-        The quantity that was checked.
-    status : {"proved", "numerical", "differs"}
-    reason : str
-        The evidence, in words.
-    counterexample : dict or None
-        If the formula differs, exact values of the symbols at which it does, by name.
-
-    Examples
-    --------
-    The variance of least squares is not that of the robust estimate:
-
-    >>> verdict = dw.symbolic.check("upsilon_beta", dw.symbolic.symbols().phi)
-    >>> verdict.status, sorted(verdict.counterexample)
-    ('differs', ['phi', 'tau'])
-    """
-
-    name: str
-    status: str
-    reason: str
-    counterexample: dict[str, sp.Rational] | None = None
-
-    def __bool__(self) -> bool:
-        return self.status != "differs"
-
-    def __repr__(self) -> str:
-        return f"{self.name}: {self.reason}"
+_READING = (
+    4  # Seconds. However little time is allowed, a formula gets this long to be read.
+)
 
 
-def _plain(name: str) -> str:
-    greek = {"τ": "tau", "φ": "phi", "ϕ": "phi", "δ": "delta"}
-    return greek.get(name, name).translate(str.maketrans("", "", "\\_{}"))
-
-
-def _read(expression: Any, s: Symbols) -> sp.Matrix:
-    """Rewrite the caller's formula in our symbols, with its integrals and sums done."""
-    matrix = as_matrix(expression, "expression")
-    ours = {symbol.name: symbol for symbol in sp.Tuple(*s).free_symbols}
-    loosely = {_plain(name): symbol for name, symbol in ours.items()}
-    match = {
-        theirs: ours.get(str(theirs), loosely.get(_plain(str(theirs))))
-        for theirs in matrix.free_symbols
-    }
-    unknown = [theirs for theirs, symbol in match.items() if symbol is None]
-    if unknown := unknown + list(matrix.atoms(AppliedUndef)):
+def _read(
+    formula: Any,
+    free: set[str],
+    names: dict,
+    matrices: dict,
+    seconds: float,
+    quadrature: bool,
+) -> sp.Matrix:
+    """An explicit matrix in our symbols."""
+    if formula.has(sp.MatrixSymbol):
+        formula, free = write_out(formula, matrices, list(names), free)
+    matched = match(as_matrix(formula, "expression"), names, free)
+    limit = max(0.2 * seconds, _READING * quadrature)
+    if (theirs := within(limit, lambda: carry_out(matched, quadrature))) is None:
         raise ValueError(
-            f"expression uses the unknown {listing(sorted(map(str, unknown)))}. Write it "
-            f"in {listing(sorted(ours), 20)}; help(dw.symbolic.symbols) explains them."
+            "expression took too long to work out. Simplify it, or allow more seconds."
         )
-    matrix = matrix.subs({a: b for a, b in match.items() if a != b}, simultaneous=True)
-    if matrix.has(sp.Order, sp.DiracDelta):
-        raise ValueError("expression holds an O(...) or DiracDelta term. Remove it.")
-    matrix = matrix.replace(sp.Contains, lambda x, values: values.as_relational(x))
-    undone = sp.Integral, sp.Sum, sp.Product, sp.Derivative, sp.Limit, sp.UnevaluatedExpr
-    if matrix.has(*undone) and (matrix := matrix.doit()).has(*undone):
+    return theirs.T if theirs.rows == 1 else theirs
+
+
+def _part(name: str, theirs: sp.Matrix, ours: Any, k: int, theta: str) -> sp.Matrix:
+    """The whole of our formula or its β block, whichever has the shape of theirs."""
+    ours = as_matrix(ours, name)
+    if theirs.shape not in (ours.shape, ours[:k, :k].shape):
+        block = f", or give the β block {ours[:k, :k].shape}" if 0 < k < ours.rows else ""
         raise ValueError(
-            "expression holds an integral, sum or limit that SymPy cannot do. "
-            "Give it in closed form."
+            f"expression has shape {theirs.shape}, but {name} has shape {ours.shape}. "
+            f"Matrices and vectors are for θ = ({theta}){block}."
         )
-    return matrix
+    return ours[: theirs.rows, : theirs.cols]
 
 
-def _random_points(variables: list[sp.Symbol], count: int, spread: float) -> list[_Point]:
-    """Points with short coordinates between 10^-spread and 10^spread in size."""
-    rng = np.random.default_rng(0)
-
-    def draw(variable: sp.Symbol) -> sp.Rational:
-        if variable.is_integer:
-            return sp.Integer(int(10 ** rng.uniform(-0.3, 1 + spread / 4)))
-        sign = 1 if variable.is_positive else rng.choice([-1, 1])
-        value = sp.Rational(f"{sign * 10 ** rng.uniform(-spread, spread):.3g}")
-        return value * sp.Rational(102, 101) if spread > 1 else value
-
-    return [{variable: draw(variable) for variable in variables} for _ in range(count)]
+def _shown(verdict: Verdict, theirs: sp.Matrix, ours: sp.Matrix) -> Verdict:
+    scalar = len(ours) == 1
+    return replace(
+        verdict,
+        expression=theirs[0] if scalar else theirs,
+        derived=ours[0] if scalar else ours,
+    )
 
 
-def _switches(matrix: sp.Matrix) -> list[sp.Expr]:
-    """Expressions at whose zeros the formula may change its form."""
-    found = {relation.lhs - relation.rhs for relation in matrix.atoms(sp.Rel)}
-    found |= {part.args[0] for part in matrix.atoms(sp.Abs, sp.sign, sp.Heaviside, sp.log)}
-    found |= {part.base for part in matrix.atoms(sp.Pow) if not part.exp.is_integer}
-    for part in matrix.atoms(sp.floor, sp.ceiling):
-        found |= {part.args[0] + step for step in (-1, 0, 1)}
-    for part in matrix.atoms(sp.Max, sp.Min, sp.KroneckerDelta):
-        found |= {a - b for a, b in itertools.combinations(part.args, 2)}
-    return sorted((g for g in found if not g.is_positive), key=sp.default_sort_key)
+def _rounding(name: str, X: sp.Matrix, L: Any, ours: sp.Matrix) -> sp.Matrix:
+    """How far each entry moves when a numerical design moves by more than rounding."""
+    numbers, rng = np.array(X, float), np.random.default_rng(0)
+    scales = np.abs(numbers).max(axis=0)
+    # Solving with XᵀX loses more digits than the design's own sensitivity accounts for.
+    size = min(1e-13 * np.linalg.cond(numbers / scales), 1e-7)
+    slack = ours.applyfunc(lambda entry: sp.Abs(entry, evaluate=False) * sp.Rational(size))
+    for _ in range(2):  # One disturbance might, by chance, change nothing.
+        moved = numbers + size * scales * rng.normal(size=X.shape)
+        exact = sp.Matrix(moved).applyfunc(sp.Rational)
+        change = as_matrix(derive(name, exact, L=L), name)[: ours.rows, : ours.cols] - ours
+        slack += change.applyfunc(lambda entry: sp.Abs(entry, evaluate=False))
+    return slack
 
 
-def _landmarks(switches: list[sp.Expr], x: sp.Symbol, base: _Point) -> list[sp.Rational]:
-    """Values of x at, between and beyond the switches, with the rest held at `base`."""
-    others = {symbol: value for symbol, value in base.items() if symbol != x}
-    roots = set()
-    for switch in switches:
-        if switch.has(x) and not _explosive(switch):
-            with contextlib.suppress(NotImplementedError, TypeError, ValueError):
-                for root in sp.solve(switch.xreplace(others), x, check=False):
-                    if (
-                        value := root.evalf(50, chop=not root.is_real)
-                    ).is_Float or root == 0:
-                        roots.add(root if root.is_Rational else sp.Rational(value))
-    if not roots:
-        return []
-    cuts = sorted(roots | {sp.S.Zero})
-    marks = [*cuts, *((a + b) / 2 for a, b in itertools.pairwise(cuts))]
-    marks += [2 * cuts[0] - 1, 2 * cuts[-1] + 1]
-    if x.is_integer:
-        marks = [rounded(mark) for mark in marks for rounded in (sp.floor, sp.ceiling)]
-    return [mark for mark in marks if sp.check_assumptions(mark, x)]
+def _matrices(name: str, s: Any, L: Any) -> dict[str, Any]:
+    """What each MatrixSymbol of the normal model stands for."""
+    tilt = 0 if name.endswith("_limit") else s.tau
+    pulls = s.r.applyfunc(lambda r: r * sp.exp(-tilt * r**2 / (2 * s.phi)))
+    m = s.X[:1, :].T * pulls[:1, :] if name.endswith("_one") else s.X.T * pulls
+    return {"X": s.X, "r": s.r, "d": s.d, "m": m} | ({} if L is None else {"L": L})
 
 
-def _switch_points(matrix: sp.Matrix, base: _Point) -> Iterator[_Point]:
-    """Move one symbol at a time to its landmarks, then two, then three."""
-    switches = _switches(matrix)
-
-    def moves(point: _Point, variables: list[sp.Symbol], depth: int) -> Iterator[_Point]:
-        for x in variables:
-            for mark in _landmarks(switches, x, point):
-                if depth == 1:
-                    yield point | {x: mark}
-                else:
-                    rest = [other for other in variables if other != x]
-                    yield from moves(point | {x: mark}, rest, depth - 1)
-
-    for depth in (1, 2, 3):
-        yield from moves(base, list(base), depth)
+def _check_normal(
+    name: str, formula: Any, free: set[str], X: Any, L: Any, seconds: float
+) -> Verdict:
+    s = symbols(X)
+    L, names = restrictions(L, s.X.cols), {x.name: x for x in sp.Tuple(*s).free_symbols}
+    matrices = _matrices(name, s, L) | {"C": s.X.T * s.X / s.X.rows}
+    theirs = _read(formula, free, names, matrices, seconds, quadrature=False)
+    ours = _part(name, theirs, derive(name, X, L=L), s.X.cols, "β, φ")
+    verdict = compare(name, theirs, ours, seconds)
+    if not verdict and X is not None and not s.X.free_symbols and _inexact(X, theirs):
+        verdict = compare(name, theirs, ours, seconds, slack=_rounding(name, s.X, L, ours))
+    return _shown(verdict, theirs, ours)
 
 
-def _explosive(expression: sp.Basic) -> bool:
-    """Whether exact arithmetic could build an integer too long to interrupt."""
-    exponents = sp.Tuple(*(power.exp for power in expression.atoms(sp.Pow)))
-    return any(abs(number) > 100 for number in exponents.atoms(sp.Rational))
+def _inexact(X: Any, theirs: sp.Matrix) -> bool:
+    """Whether floating-point arithmetic on the design may have gone into a formula."""
+    return theirs.has(sp.Float) or as_matrix(X, "X").has(sp.Float)
 
 
-class _Search:
-    """A search for a counterexample, which keeps its count if it is interrupted."""
+def _check_any_size(
+    name: str, formula: Any, free: set[str], L: Any, seconds: float
+) -> Verdict:
+    sizes = []
+    for X, restricted in trials(formula, L):
+        verdict = _check_normal(name, formula, free, X, restricted, seconds / 4)
+        if not verdict:
+            case = f"X = {X.tolist()}" + (
+                "" if restricted is L else f" and L = {restricted.tolist()}"
+            )
+            return replace(verdict, reason=f"{verdict.reason} This is for {case}.")
+        sizes.append(X.shape)
 
-    def __init__(self, name: str, theirs: sp.Matrix, ours: sp.Matrix) -> None:
-        self.name, self.theirs, self.ours, self.agreed = name, theirs, ours, 0
+    n, k, q = sp.symbols("n k q", positive=True, integer=True)
+    s, named = matrix_symbols(sp.MatrixSymbol("X", n, k)), formula.atoms(sp.MatrixSymbol)
+    any_L = sp.MatrixSymbol("L", q, k) if any(plain(x.name) == "L" for x in named) else None
+    matrices = {"X": s.X, "r": s.r, "d": s.d, "C": s.X.T * s.X / n, "L": any_L}
+    matrices["m"] = s.X.T * s.r if name.endswith("_limit") else s.m
+    if (
+        L is None
+        and all(plain(x.name) in matrices for x in named)
+        and (ours := _general(name, s.X, any_L)) is not None
+    ):
+        try:
+            meanings = bind_sizes(formula, matrices, [])
+        except ValueError:  # The formula fixes a size, so it is not about every design.
+            meanings = {}
+        scalars = {"tau": s.tau, "phi": s.phi, "K": s.K}
+        if meanings:
+            meanings |= {
+                x: scalars[plain(x.name)]
+                for x in formula.atoms(sp.Symbol)
+                if plain(x.name) in scalars
+            }
+            theirs = formula.xreplace(
+                meanings | {x: matrices[plain(x.name)] for x in named}
+            )
+            verdict = replace(verdict, expression=theirs, derived=ours)
+            if within(seconds / 4, lambda: equal_for_any_size(theirs, ours)):
+                reason = "proved equal to the derived expression, for every n and k."
+                return replace(verdict, status="proved", reason=reason)
+    reason = (
+        f"agrees for designs of shape {listing(dict.fromkeys(sizes))}, but no proof for "
+        "every design was found."
+    )
+    return replace(verdict, status="numerical", reason=reason)
 
-    def run(self, gaps: sp.Matrix, points: Iterable[_Point]) -> Verdict | None:
-        for point in points:
-            bound, close = Enclosure(point), 0
-            for i, gap in enumerate(gaps):
-                try:
-                    size = abs(bound(self.ours[i]))
-                    value = bound(gap)
-                except LookupError:
-                    return self._differs(i, bound, gap)
-                except (ArithmeticError, TypeError, ValueError):
-                    continue
-                if 0 not in value.real or 0 not in value.imag:
-                    return self._differs(i, bound, gap)
-                close += bool(abs(value).b < 1e-10 * size.a + 1e-30)
-            self.agreed += close == len(gaps)
-        return None
 
-    def _differs(self, i: int, bound: Enclosure, gap: sp.Expr) -> Verdict:
-        where = ", ".join(f"{x} = {_short(value)}" for x, value in bound.point.items())
-        entry = f" in entry {divmod(i, self.ours.cols)}" if len(self.ours) > 1 else ""
-        yours, derived, by = (_show(bound, e) for e in (self.theirs[i], self.ours[i], gap))
-        reason = (
-            f"differs{entry} at {where or 'every point'}: yours is {yours}, the derived "
-            f"value is {derived}, and the difference is {by}."
+def _general(name: str, X: sp.MatrixSymbol, L: Any) -> Any:
+    """Our formula for every design, if it is a matrix expression."""
+    ours = None if name in ("xi", "if2_max") else derive(name, X, L=L)
+    return ours if isinstance(ours, sp.MatrixExpr) else None
+
+
+def _check_density(
+    name: str, formula: Any, free: set[str], X: Any, density: Any, L: Any, seconds: float
+) -> Verdict:
+    setting = read_setting(X, density)
+    law, k, p = setting.law, len(setting.beta), len(setting.theta)
+    ours, conditions = work_out(name, setting, L, seconds)
+    names = {x.name: x for x in setting.symbols}
+    names = {law.y.name: setting.t[0], "t": setting.t[0]} | names
+    if X is None:
+        names = {"d": setting.d[0]} | names if p == 1 else names
+        names = {"mu": law.params[0]} | names if density == "binomial" else names
+    matrices = {"d": setting.d, "t": setting.t}
+    matrices |= {} if X is None else {"X": setting.X, "beta": setting.beta}
+    matrices |= {} if L is None else {"L": as_restrictions(L, k or p, p)}
+    theirs = _read(formula, free, names, matrices, seconds, quadrature=True)
+    ours = _part(name, theirs, ours, k, listing(setting.theta))
+    theirs = _given(theirs, conditions)
+    verdict = compare(name, theirs, ours, seconds, setting.domain(conditions))
+    if conditions:
+        where = f" The integrals converge where {' and '.join(map(str, conditions[:4]))}"
+        verdict = replace(
+            verdict,
+            reason=verdict.reason
+            + where
+            + ("." if len(conditions) < 5 else ", and so on."),
         )
-        point = {x.name: value for x, value in bound.point.items()}
-        return Verdict(self.name, "differs", reason, point)
+    return _shown(verdict, theirs, ours)
 
 
-def _short(value: sp.Rational) -> str:
-    """A decimal if a short one is exact, and otherwise the fraction."""
-    decimal = f"{float(value):.12g}"
-    return decimal if abs(value) < 1e300 and sp.Rational(decimal) == value else str(value)
+def _given(formula: sp.Matrix, conditions: list[Any]) -> sp.Matrix:
+    """Drop the conditions that only repeat where the integrals converge."""
+    margins = [sp.expand(c.gts - c.lts) for c in conditions]
+    strict = formula.atoms(sp.StrictLessThan, sp.StrictGreaterThan)
+    return formula.xreplace(
+        {c: sp.true for c in strict if sp.expand(c.gts - c.lts) in margins}
+    )
 
 
-def _show(bound: Enclosure, expression: sp.Expr) -> str:
-    try:
-        value = bound(expression)
-    except (ArithmeticError, LookupError, TypeError, ValueError):
-        return "undefined"
-    if 0 not in value.imag:
-        return "not real"
-    return sp.sstr(ends(value.real.mid)[0].evalf(8), full_prec=False, min=-5, max=9)
-
-
-def _compare(name: str, theirs: sp.Matrix, ours: sp.Matrix, seconds: float) -> Verdict:
-    variables = sorted(theirs.free_symbols | ours.free_symbols, key=str)
-    ordinary, search = _random_points(variables, 40, 0.5), _Search(name, theirs, ours)
-    gaps = theirs - ours
-    if (found := within(0.1 * seconds, lambda: search.run(gaps, ordinary[:4]))) is not None:
-        return found
-
-    # A float is not an exact number, so nothing can be proved about it.
-    exact = not theirs.has(sp.Float) and not _explosive(theirs)
-    proved = Verdict(name, "proved", "proved equal to the derived expression.")
-    reduced = within(0.4 * seconds, lambda: gaps.applyfunc(residue)) if exact else None
-    if reduced is not None and not any(reduced) and search.agreed:
-        return proved
-
-    left = gaps if reduced is None or not any(reduced) else reduced
-    wide = _random_points(variables, 120, 8)
-    for points in _switch_points(theirs, ordinary[0]), wide + ordinary[4:]:
-        found = within(0.15 * seconds, partial(search.run, left, points))
-        if found is not None:
-            return found
-    if search.agreed < 20:
-        raise ValueError(
-            f"expression could be evaluated at only {search.agreed} points, too few for a "
-            "verdict. Simplify it, or allow more seconds."
-        )
-    if exact and within(0.1 * seconds, lambda: not any(map(sp.simplify, left))):
-        return proved
-    cause = "no proof was found"
-    if theirs.has(sp.Float):
-        cause = "it holds a rounded float; write sympy.sqrt(2) or sympy.pi for a proof"
-    reason = f"agrees numerically at {search.agreed} points, but {cause}."
-    return Verdict(name, "numerical", reason)
-
-
-def check(name: str, expression: Any, X: Any = None, *, seconds: float = 20.0) -> Verdict:
-    """Test a formula for the normal linear model against the derived one.
+def check(
+    name: str,
+    expression: Any,
+    X: Any = None,
+    *,
+    density: Any = None,
+    notation: Any = None,
+    L: Any = None,
+    seconds: float = 20.0,
+) -> Verdict:
+    """Test a formula against the derived one.
 
     Parameters
     ----------
     name : str
-        One of the keys of `quantities`.
+        One of the keys of ``quantities(density)``.
     expression : SymPy expression or matrix
         Written in the symbols of `symbols`, or in your own of the same names, whatever
         their assumptions. Strings are refused. A float such as 1.5 or 1/3 is read as
-        the exact number.
-    X : matrix, optional
-        The design, as in `symbols`.
+        the exact number. Of a matrix or a vector, the β block alone will do.
+
+        In the normal linear model, the ``MatrixSymbol`` names X, C (for XᵀX/n), r, d, m
+        and L make it a formula for any n and k. With `density`, it may hold an
+        unevaluated ``Integral`` or ``Sum``.
+    X, density, L : optional
+        The design, the density and the restrictions, as in `derive`.
+    notation : dict, optional
+        Maps each of your symbols to what it stands for, in ours.
     seconds : float, default 20
-        Roughly the most processor time to spend on the comparison.
+        Roughly the most processor time to spend on closed forms, and again on a proof.
+        With `density`, too little can only turn "proved" into "numerical".
 
     Returns
     -------
@@ -278,20 +259,35 @@ def check(name: str, expression: Any, X: Any = None, *, seconds: float = 20.0) -
     >>> wrong = phi * (1 + tau**2 / (1 + 2 * tau)) ** (1 / 2)
     >>> dw.symbolic.check("upsilon_beta", wrong).status
     'differs'
+
+    The same in another notation:
+
+    >>> alpha, sigma = sympy.symbols("alpha sigma")
+    >>> theirs = sigma**2 * (1 + alpha) ** 3 / (1 + 2 * alpha) ** (3 / 2)
+    >>> notation = {alpha: tau, sigma: sympy.sqrt(phi)}
+    >>> dw.symbolic.check("upsilon_beta", theirs, notation=notation).status
+    'proved'
     """
-    if as_number(seconds, "seconds") <= 0:
-        raise ValueError(f"seconds must be positive; got {seconds}.")
-    ours, s = as_matrix(derive(name, X), name), symbols(X)
-    theirs = within(0.2 * seconds, lambda: _read(expression, s))
-    if theirs is None:
-        raise ValueError(
-            "expression took too long to work out. Simplify it, or allow more seconds."
-        )
-    if theirs.rows == 1:
-        theirs = theirs.T
-    if theirs.shape != ours.shape:
-        raise ValueError(
-            f"expression has shape {theirs.shape}, but {name} has shape {ours.shape}. "
-            "Matrices and vectors are for θ = (β, φ), with φ last."
-        )
-    return _compare(name, theirs, ours, seconds)
+    check_request(name, density, seconds)
+    general = isinstance(expression, sp.Basic) and expression.has(sp.MatrixSymbol)
+    formula, free = translate(
+        expression if general else as_matrix(expression, "expression"), notation
+    )
+    if density is not None:
+        return _check_density(name, formula, free, X, density, L, seconds)
+    # The symbols X and L say no more than their names in the formula do.
+    if isinstance(L, sp.MatrixSymbol) and not formula.has(L):
+        raise ValueError(f"L is the MatrixSymbol {L}, but expression does not use it.")
+    renamed = {
+        x: sp.MatrixSymbol(ours, *x.shape)
+        for ours, x in [("X", X), ("L", L)]
+        if isinstance(x, sp.MatrixSymbol)
+    }
+    formula, any_size = (
+        replace_free(formula, renamed),
+        X is None and formula.has(sp.MatrixSymbol),
+    )
+    L = None if isinstance(L, sp.MatrixSymbol) else L
+    if any_size or isinstance(X, sp.MatrixSymbol):
+        return _check_any_size(name, formula, free, L, seconds)
+    return _check_normal(name, formula, free, X, L, seconds)

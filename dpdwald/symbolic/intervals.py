@@ -5,10 +5,13 @@ __all__ = ["iv", "Enclosure", "ends"]
 
 import itertools
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import sympy as sp
 from mpmath.ctx_iv import MPIntervalContext
+
+from .quadrature import evaluate
 
 iv = MPIntervalContext()  # A context of our own leaves the caller's precision alone.
 iv.dps = 150
@@ -26,7 +29,15 @@ class Enclosure:
             self._known[part] = self._bound(self.point.get(part, part))
         return self._known[part]
 
+    def integrate(self, parts: Iterable[sp.Expr]) -> None:
+        """Evaluate integrals and sums together, which is quicker than one at a time."""
+        for part, (value, error) in evaluate(parts, self.point).items():
+            self._known[part] = iv.mpf(value) + iv.mpf([-1, 1]) * iv.mpf(error)
+
     def _bound(self, part: sp.Expr) -> Any:
+        if isinstance(part, sp.Integral | sp.Sum):
+            self.integrate([part])
+            return self._known[part]
         if part.is_Rational:
             return iv.mpf(part.p) / part.q
         if part.is_Float:
@@ -85,7 +96,12 @@ def _from_ends(part: sp.Expr, arguments: list[Any]) -> Any:
     for x in arguments:
         if x.imag != 0 or not (x.real.delta.b < 1e-12 and (cheap or abs(x).b < 1e9)):
             raise ArithmeticError("The argument is complex, too large or too uncertain.")
-    corners = itertools.product(*(ends(x.real) for x in arguments))
+    # An order, as of a polygamma function, has to stay an integer.
+    sides = [
+        [a] if a.is_Integer else ends(x.real)
+        for a, x in zip(part.args, arguments, strict=True)
+    ]
+    corners = itertools.product(*sides)
     values = [part.func(*corner).evalf(iv.dps) for corner in corners]
     if not all(value.is_Number and value.is_finite for value in values):
         raise ArithmeticError("The function has no real value here.")

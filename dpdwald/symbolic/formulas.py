@@ -1,0 +1,279 @@
+# Generated from nbs/internals/symbolic/formulas.ipynb. Edit the notebook.
+"""From the tilted moments of one response to Σ, the influence functions and the test."""
+
+__all__ = [
+    "formulas",
+    "setting_of",
+    "meanings",
+    "Setting",
+    "Estimator",
+    "Formulas",
+    "work_out",
+]
+
+from functools import cached_property, lru_cache, partial
+from types import SimpleNamespace
+from typing import Any
+
+import sympy as sp
+
+from .algebra import as_restrictions, inverse, is_shorter, within
+from .domain import Domain
+from .integrals import power, tidy, tilted_moments
+from .laws import ETA, LINKS, MEAN, TAU, Law
+
+_MEANINGS = {
+    "xi": "ξ of the first row: the integral of its score against f^(1+τ)",
+    "psi": "Ψ",
+    "omega": "Ω",
+    "sigma": "Σ = Ψ⁻¹ΩΨ⁻¹",
+    "efficiency": "efficiency for each parameter, relative to maximum likelihood",
+    "if_one": "IF of the estimator, with the first row contaminated",
+    "if_all": "IF of the estimator, with every row contaminated",
+    "noncentrality": "δ of the test of Lθ = l₀ at the alternative θ + d/√n",
+    "if2_one": "IF² of that test, with the first row contaminated",
+    "if2_all": "IF² of that test, with every row contaminated",
+    "pif": "PIF of that test, with K standing for K*(δ)",
+    "fixed_variance": "σ² of that test at a fixed alternative θ, where Lθ − l₀ = Ld",
+}
+
+
+def meanings(law: Law) -> dict[str, str]:
+    """The quantities of a density."""
+    names, indices = dict(_MEANINGS), range(1, len(law.params) + 1)
+    for j, x in enumerate(law.params, start=1):
+        of = "the linear predictor" if j == 1 else x.name
+        names[f"k_{j}"] = f"K{j}: the first row's score for {of}, at its point t"
+        names[f"gamma_{j}"] = f"the integral of K{j} f^(1+τ), for the first row"
+        for h in indices[j - 1 :]:
+            names[f"gamma_{j}{h}"] = f"the integral of K{j} K{h} f^(1+τ), for the first row"
+    tilted = [name for name in names if not name.startswith("k_")]
+    return names | {f"{name}_limit": f"the limit of {name} as τ → 0" for name in tilted}
+
+
+def _column(stem: str, size: int, **assumptions: bool) -> sp.Matrix:
+    return sp.ImmutableMatrix(sp.symbols(f"{stem}1:{size + 1}", **assumptions))
+
+
+class Setting:
+    """A density and perhaps a design, with the symbols of their formulas."""
+
+    def __init__(self, law: Law, X: sp.Matrix | None) -> None:
+        self.law, self.X, self.K = law, X, sp.Symbol("K", positive=True)
+        kind = law.y.assumptions0
+        if X is None:
+            self.beta, self.theta = sp.Tuple(), sp.ImmutableMatrix(law.params)
+            self.t, self.rows = sp.ImmutableMatrix([sp.Symbol("t", **kind)]), [{}]
+        else:
+            self.beta = _column("beta", X.cols, real=True)
+            self.theta = sp.ImmutableMatrix([*self.beta, *law.params[1:]])
+            self.t = _column("t", X.rows, **kind)
+            mean = LINKS[law.link].inverse
+            self.rows = [{law.params[0]: mean.subs(ETA, eta)} for eta in X * self.beta]
+        self.d = _column("d", len(self.theta), real=True)
+        self.symbols = [TAU, self.K, *self.theta, *self.t, *self.d]
+        self.symbols += [] if X is None else X.free_symbols
+        names = [x.name for x in self.symbols]
+        if clashes := sorted({name for name in names if names.count(name) > 1}):
+            raise ValueError(
+                f"The name {clashes[0]} has a meaning in the formulas, so the density or "
+                "X cannot use it too. Rename that symbol."
+            )
+
+    def declared(self, value: Any) -> Any:
+        """Put the reader's own symbols for the parameters into a result."""
+        return value.xreplace(dict(zip(self.law.params, self.law.declared, strict=True)))
+
+    def public(self) -> SimpleNamespace:
+        """What `symbols` returns."""
+        found = {x.name: x for x in self.law.declared}
+        found |= {"tau": TAU, "K": self.K, "d": self.d, "theta": self.declared(self.theta)}
+        found |= {"y": self.law.y, "params": self.law.declared, "t": self.t[0]}
+        if self.X is not None:
+            found |= {"X": self.X, "beta": self.beta, "t": self.t}
+        return SimpleNamespace(**found)
+
+    def domain(self, convergence: list[Any]) -> Domain:
+        """Where every row has a density, and the integrals converge."""
+        law, conditions = self.law, list(convergence)
+        ranges = law.domain().ranges | dict.fromkeys(self.t, law.support)
+        for row in self.rows:
+            conditions += [condition.xreplace(row) for condition in law.conditions]
+            for x, mean in row.items():
+                conditions += [mean > 0] if x.is_positive else []
+                conditions += [mean < 1] if x in law.probabilities else []
+        if self.X is not None and law.link in ("sqrt", "inverse_squared"):
+            conditions += [eta > 0 for eta in self.X * self.beta]
+        return Domain(
+            ranges, tuple(c for c in conditions if c != sp.true), tuple(self.beta)
+        )
+
+
+_TIDIED = 6000  # Nodes in a formula. A longer one is for computing with, not for reading.
+
+
+class Estimator:
+    """The matrices and the influence of the estimator, at a tilt of τ or 0."""
+
+    def __init__(self, setting: Setting, tilt: sp.Expr, seconds: float) -> None:
+        self.setting, self.law, self.tilt, self.seconds = (
+            setting,
+            setting.law,
+            tilt,
+            seconds,
+        )
+        self.one = tilted_moments(self.law, tilt, seconds / 2)
+
+    def tidy(self, value: Any) -> Any:
+        """Tidy a result if that is quick; it is as right untidied."""
+        if self.setting.X is not None or not is_shorter(value, _TIDIED):
+            return value
+        each = partial(tidy, law=self.law)
+        task = partial(value.applyfunc, each) if value.is_Matrix else partial(each, value)
+        done = within(self.seconds / 10, task)
+        return value if done is None else done
+
+    def chain(self) -> sp.Matrix:
+        """The derivatives of the parameters in the linear predictor and in themselves."""
+        first, *rest = self.law.params
+        return sp.diag(LINKS[self.law.link].slope.subs(MEAN, first), *[1] * len(rest))
+
+    def jacobian(self, i: int) -> sp.Matrix:
+        parameters = sp.Matrix(self.law.params).xreplace(self.setting.rows[i])
+        return parameters.jacobian(self.setting.theta)
+
+    def average(self, matrix: sp.Matrix) -> sp.Matrix:
+        rows = self.setting.rows
+        shares = [
+            self.jacobian(i).T * matrix.xreplace(row) * self.jacobian(i)
+            for i, row in enumerate(rows)
+        ]
+        return sp.ImmutableMatrix(sum(shares[1:], shares[0]) / len(rows))
+
+    def pull(self, i: int, t: sp.Expr) -> sp.Matrix:
+        """Dᵢ(t), the row's term in the estimating equation."""
+        weighted = self.law.score() * power(self.law.logpdf, self.tilt)
+        pull = weighted.xreplace({self.law.y: t}) - self.one.score
+        return self.jacobian(i).T * pull.xreplace(self.setting.rows[i])
+
+    @cached_property
+    def xi(self) -> sp.Matrix:
+        return self.jacobian(0).T * self.one.score.xreplace(self.setting.rows[0])
+
+    @cached_property
+    def psi(self) -> sp.Matrix:
+        return self.average(self.one.outer)
+
+    @cached_property
+    def omega(self) -> sp.Matrix:
+        doubled = self.one.outer.xreplace({TAU: 2 * TAU})
+        return self.tidy(self.average(doubled - self.one.score * self.one.score.T))
+
+    @cached_property
+    def bread(self) -> sp.Matrix:
+        return inverse(self.psi)
+
+    @cached_property
+    def sigma(self) -> sp.Matrix:
+        return self.tidy(
+            self.bread if self.tilt == 0 else self.bread * self.omega * self.bread
+        )
+
+    @cached_property
+    def efficiency(self) -> sp.Matrix:
+        classical = formulas(self.setting, None, sp.S.Zero, self.seconds).sigma
+        pairs = zip(classical.diagonal(), self.sigma.diagonal(), strict=True)
+        return self.tidy(sp.ImmutableMatrix([best / ours for best, ours in pairs]))
+
+    @cached_property
+    def if_one(self) -> sp.Matrix:
+        t, (low, high) = self.setting.t[0], self.law.support
+        if self.law.y.is_integer and high - low == 1:
+            # A function of two values is a straight line, which is easier to read.
+            pull = (high - t) * self.pull(0, low) + (t - low) * self.pull(0, high)
+        else:
+            pull = self.pull(0, t)
+        return self.tidy(self.bread * pull / len(self.setting.rows))
+
+    @cached_property
+    def if_all(self) -> sp.Matrix:
+        if self.setting.X is None:
+            return self.if_one
+        pulls = [self.pull(i, t) for i, t in enumerate(self.setting.t)]
+        return self.bread * sum(pulls[1:], pulls[0]) / len(pulls)
+
+
+class Formulas(Estimator):
+    """The estimator's quantities, and those of the test of Lθ = l₀."""
+
+    def __init__(self, setting: Setting, L: Any, tilt: sp.Expr, seconds: float) -> None:
+        super().__init__(setting, tilt, seconds)
+        p = len(setting.theta)
+        L = sp.eye(len(setting.beta) or p) if L is None else L
+        self.L = L.row_join(sp.zeros(L.rows, p - L.cols))
+
+    def form(self, a: sp.Matrix, b: sp.Matrix) -> sp.Expr:
+        return (a.T * self.A * b)[0]
+
+    @cached_property
+    def A(self) -> sp.Matrix:
+        if self.L.is_square:  # Then L cancels, and only Ω needs inverting.
+            return self.tidy(self.psi * inverse(self.omega) * self.psi)
+        return self.tidy(self.L.T * inverse(self.L * self.sigma * self.L.T) * self.L)
+
+    @cached_property
+    def noncentrality(self) -> sp.Expr:
+        return self.form(self.setting.d, self.setting.d)
+
+    @cached_property
+    def if2_one(self) -> sp.Expr:
+        return self.tidy(2 * self.form(self.if_one, self.if_one))
+
+    @cached_property
+    def if2_all(self) -> sp.Expr:
+        return self.tidy(2 * self.form(self.if_all, self.if_all))
+
+    @cached_property
+    def pif(self) -> sp.Expr:
+        return self.tidy(self.setting.K * self.form(self.setting.d, self.if_all))
+
+    @cached_property
+    def fixed_variance(self) -> sp.Expr:
+        a, theta = self.A * self.setting.d, self.setting.theta
+        slopes = [
+            (a.T * self.sigma.applyfunc(lambda e, x=x: e.diff(x)) * a)[0] for x in theta
+        ]
+        gradient = 2 * a - sp.Matrix(slopes)
+        return self.tidy((gradient.T * self.sigma * gradient)[0])
+
+    def of_glm(self, name: str) -> sp.Expr:
+        """The paper's K or γ, for the first row."""
+        kind, digits = name.split("_")
+        index, chain = tuple(int(digit) - 1 for digit in digits), self.chain()
+        if kind == "k":
+            value = (chain * self.law.score())[index[0]].xreplace(
+                {self.law.y: self.setting.t[0]}
+            )
+        elif len(index) == 1:
+            value = (chain * self.one.score)[index[0]]
+        else:
+            value = (chain * self.one.outer * chain)[index]
+        return self.tidy(value).xreplace(self.setting.rows[0])
+
+
+formulas = lru_cache(maxsize=16)(Formulas)
+setting_of = lru_cache(maxsize=16)(Setting)
+
+
+def work_out(name: str, setting: Setting, L: Any, seconds: float) -> tuple[Any, list[Any]]:
+    """A quantity, and the conditions under which its integrals converge."""
+    stem, p = name.removesuffix("_limit"), len(setting.theta)
+    L = None if L is None else as_restrictions(L, len(setting.beta) or p, p)
+    known = formulas(setting, L, TAU if stem == name else sp.S.Zero, seconds)
+    value = getattr(known, stem) if stem in _MEANINGS else known.of_glm(stem)
+    conditions = () if stem.startswith("k_") else known.one.conditions
+    if stem in _MEANINGS and stem not in ("xi", "psi", "if_one", "if_all"):
+        conditions = tuple(c.xreplace({TAU: 2 * TAU}) for c in conditions)
+    rows = setting.rows if stem in _MEANINGS and stem != "xi" else setting.rows[:1]
+    conditions = list(dict.fromkeys(c.xreplace(row) for c in conditions for row in rows))
+    return sp.ImmutableMatrix(value) if value.is_Matrix else value, conditions
