@@ -41,8 +41,6 @@ parts:
       - file: nbs/theory/leverage
       - file: nbs/theory/tuning
       - file: nbs/theory/two_sample
-      - file: nbs/theory/derivations
-      - file: nbs/theory/checker
   - caption: "The paper"
     numbered: 1
     chapters:

@@ -76,19 +76,7 @@ def verify() -> int:
     """Check the derived formulas against closed forms, quadrature and the library."""
     from dpdwald.symbolic import verification
 
-    table = verification.verify()
-    failed = list(table.index[~table["ok"]])
-    shown = table.assign(ok=table["ok"].map({True: "ok", False: "MISMATCH"}))
-    shown = shown.rename(columns={"ok": "result"}).rename_axis(None)
-    limits = ", ".join(f"{k} {v:.0e}" for k, v in verification.TOLERANCES.items())
-    print("The normal linear model, derived in SymPy from its density.\n")
-    print(shown.to_string(float_format="{:.0e}".format, na_rep="-"))
-    print(f"\nNumbers are relative errors. Limits: {limits}.")
-    if failed:
-        print(f"{len(failed)} of {len(table)} quantities failed: {', '.join(failed)}.")
-    else:
-        print(f"All {len(table)} quantities passed.")
-    return 1 if failed else 0
+    return verification.report()
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

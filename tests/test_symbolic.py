@@ -234,7 +234,7 @@ def test_the_time_limit_works_in_a_thread_and_leaves_no_trace():
         (("upsilon_beta", None), "found NoneType"),
         (("upsilon_beta", sp.Eq(tau, phi)), "found Equality"),
         (("psi", sp.MatrixSymbol("C", S.v, S.v)), "symbolic shape"),
-        (("psi", sp.eye(2)), r"shape \(2, 2\).*\(3, 3\)"),
+        (("psi", sp.eye(4)), r"shape \(4, 4\).*\(3, 3\).*β block \(2, 2\)"),
         (("psi", [[1, 2], [3]]), "rows of one length"),
         (("psi", []), "shape"),
         (("xi", 0, [[1, 2], [2, 4]]), "linearly dependent"),

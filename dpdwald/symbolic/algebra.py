@@ -5,6 +5,7 @@ __all__ = [
     "split_powers",
     "residue",
     "as_matrix",
+    "read_floats",
     "as_restrictions",
     "is_shorter",
     "inverse",
@@ -78,7 +79,12 @@ def as_matrix(value: Any, name: str) -> sp.ImmutableMatrix:
                 f"found {type(entry).__name__}."
             )
     matrix = sp.ImmutableMatrix(table.reshape(len(np.atleast_1d(table)), -1).tolist())
-    return matrix.xreplace({number: _meant(number) for number in matrix.atoms(sp.Float)})
+    return read_floats(matrix)
+
+
+def read_floats(formula: sp.Basic) -> Any:
+    """Replace each float by the exact number that it was meant to be, if there is one."""
+    return formula.xreplace({number: _meant(number) for number in formula.atoms(sp.Float)})
 
 
 def _meant(number: sp.Float) -> sp.Expr:

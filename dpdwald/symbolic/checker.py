@@ -1,9 +1,11 @@
-# Generated from nbs/theory/checker.ipynb. Edit the notebook.
+# Generated from nbs/internals/symbolic/checker.ipynb. Edit the notebook.
 """One call says whether a formula is proved, agrees in numbers only, or is wrong."""
 
 __all__ = ["check"]
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,8 +19,9 @@ from dpdwald.symbolic.derivations import (
     symbols,
 )
 from dpdwald.symbolic.matrices import (
-    bind_sizes,
+    OF_ONE_ROW,
     equal_for_any_size,
+    in_general_symbols,
     matrix_symbols,
     trials,
     write_out,
@@ -27,8 +30,9 @@ from dpdwald.symbolic.matrices import (
 from ..base.checks import listing
 from .algebra import as_matrix, as_restrictions, within
 from .comparison import compare
+from .domain import jumps
 from .formulas import work_out
-from .notation import carry_out, match, plain, replace_free, translate
+from .notation import carry_out, match, plain, translate
 from .verdict import Verdict
 
 _READING = (
@@ -77,19 +81,30 @@ def _shown(verdict: Verdict, theirs: sp.Matrix, ours: sp.Matrix) -> Verdict:
     )
 
 
-def _rounding(name: str, X: sp.Matrix, L: Any, ours: sp.Matrix) -> sp.Matrix:
-    """How far each entry moves when a numerical design moves by more than rounding."""
+def _allowing_rounding(
+    comparing: Callable[..., Verdict],
+    deriving: Callable[[Any], Any],
+    X: Any,
+    theirs: sp.Matrix,
+) -> Verdict:
+    """Compare exactly, and then again if floating point may explain the difference."""
+    if (verdict := comparing()) or X is None or (X := as_matrix(X, "X")).free_symbols:
+        return verdict
+    if not (theirs.has(sp.Float) or X.has(sp.Float)):
+        return verdict
+
+    def ours(design: Any) -> sp.Matrix:
+        return as_matrix(deriving(design), "")[: theirs.rows, : theirs.cols]
+
     numbers, rng = np.array(X, float), np.random.default_rng(0)
-    scales = np.abs(numbers).max(axis=0)
-    # Solving with XᵀX loses more digits than the design's own sensitivity accounts for.
-    size = min(1e-13 * np.linalg.cond(numbers / scales), 1e-7)
-    slack = ours.applyfunc(lambda entry: sp.Abs(entry, evaluate=False) * sp.Rational(size))
+    scales, size = np.abs(numbers).max(axis=0), partial(sp.Abs, evaluate=False)
+    # A thousand rounding errors, and more as solving with XᵀX magnifies them.
+    share = min(1e-13 * np.linalg.cond(numbers / scales), 1e-7)
+    slack = ours(X).applyfunc(size) * sp.Rational(share)
     for _ in range(2):  # One disturbance might, by chance, change nothing.
-        moved = numbers + size * scales * rng.normal(size=X.shape)
-        exact = sp.Matrix(moved).applyfunc(sp.Rational)
-        change = as_matrix(derive(name, exact, L=L), name)[: ours.rows, : ours.cols] - ours
-        slack += change.applyfunc(lambda entry: sp.Abs(entry, evaluate=False))
-    return slack
+        moved = numbers + share * scales * rng.normal(size=X.shape)
+        slack += (ours(sp.Matrix(moved).applyfunc(sp.Rational)) - ours(X)).applyfunc(size)
+    return comparing(slack=slack)
 
 
 def _matrices(name: str, s: Any, L: Any) -> dict[str, Any]:
@@ -108,69 +123,42 @@ def _check_normal(
     matrices = _matrices(name, s, L) | {"C": s.X.T * s.X / s.X.rows}
     theirs = _read(formula, free, names, matrices, seconds, quadrature=False)
     ours = _part(name, theirs, derive(name, X, L=L), s.X.cols, "β, φ")
-    verdict = compare(name, theirs, ours, seconds)
-    if not verdict and X is not None and not s.X.free_symbols and _inexact(X, theirs):
-        verdict = compare(name, theirs, ours, seconds, slack=_rounding(name, s.X, L, ours))
+    comparing = partial(compare, name, theirs, ours, seconds)
+    verdict = _allowing_rounding(comparing, partial(derive, name, L=L), X, theirs)
     return _shown(verdict, theirs, ours)
-
-
-def _inexact(X: Any, theirs: sp.Matrix) -> bool:
-    """Whether floating-point arithmetic on the design may have gone into a formula."""
-    return theirs.has(sp.Float) or as_matrix(X, "X").has(sp.Float)
 
 
 def _check_any_size(
     name: str, formula: Any, free: set[str], L: Any, seconds: float
 ) -> Verdict:
-    sizes = []
-    for X, restricted in trials(formula, L):
-        verdict = _check_normal(name, formula, free, X, restricted, seconds / 4)
-        if not verdict:
-            case = f"X = {X.tolist()}" + (
-                "" if restricted is L else f" and L = {restricted.tolist()}"
-            )
+    dimensions = sp.Tuple(*(x.shape for x in formula.atoms(sp.MatrixSymbol))).free_symbols
+    if any(jump.free_symbols & dimensions for jump in jumps(formula)):
+        raise ValueError("expression changes its form with the size. Check it for one X.")
+    shapes = []
+    for X, drawn in trials(formula, L):
+        if not (verdict := _check_normal(name, formula, free, X, drawn, seconds)):
+            case = f"n = {X.rows}, k = {X.cols}, X = {X.tolist()}"
+            case += "" if drawn is L else f", L = {drawn.tolist()}"
             return replace(verdict, reason=f"{verdict.reason} This is for {case}.")
-        sizes.append(X.shape)
+        shapes.append(X.shape)
 
     n, k, q = sp.symbols("n k q", positive=True, integer=True)
-    s, named = matrix_symbols(sp.MatrixSymbol("X", n, k)), formula.atoms(sp.MatrixSymbol)
-    any_L = sp.MatrixSymbol("L", q, k) if any(plain(x.name) == "L" for x in named) else None
-    matrices = {"X": s.X, "r": s.r, "d": s.d, "C": s.X.T * s.X / n, "L": any_L}
-    matrices["m"] = s.X.T * s.r if name.endswith("_limit") else s.m
-    if (
-        L is None
-        and all(plain(x.name) in matrices for x in named)
-        and (ours := _general(name, s.X, any_L)) is not None
-    ):
-        try:
-            meanings = bind_sizes(formula, matrices, [])
-        except ValueError:  # The formula fixes a size, so it is not about every design.
-            meanings = {}
-        scalars = {"tau": s.tau, "phi": s.phi, "K": s.K}
-        if meanings:
-            meanings |= {
-                x: scalars[plain(x.name)]
-                for x in formula.atoms(sp.Symbol)
-                if plain(x.name) in scalars
-            }
-            theirs = formula.xreplace(
-                meanings | {x: matrices[plain(x.name)] for x in named}
-            )
-            verdict = replace(verdict, expression=theirs, derived=ours)
-            if within(seconds / 4, lambda: equal_for_any_size(theirs, ours)):
-                reason = "proved equal to the derived expression, for every n and k."
-                return replace(verdict, status="proved", reason=reason)
+    s = matrix_symbols(sp.MatrixSymbol("X", n, k))
+    any_L = sp.MatrixSymbol("L", q, k) if isinstance(L, sp.MatrixSymbol) else None
+    theirs = in_general_symbols(formula, s, any_L, limit=name.endswith("_limit"))
+    if theirs is not None and (L is None or any_L is not None) and name not in OF_ONE_ROW:
+        ours = derive(name, s.X, L=any_L)
+        verdict = replace(verdict, expression=theirs, derived=ours)
+        if ours.is_Matrix and within(
+            0.4 * seconds, lambda: equal_for_any_size(theirs, ours)
+        ):
+            reason = "proved equal to the derived expression, for every n and k."
+            return replace(verdict, status="proved", reason=reason)
     reason = (
-        f"agrees for designs of shape {listing(dict.fromkeys(sizes))}, but no proof for "
+        f"agrees for designs of shape {listing(dict.fromkeys(shapes))}, but no proof for "
         "every design was found."
     )
     return replace(verdict, status="numerical", reason=reason)
-
-
-def _general(name: str, X: sp.MatrixSymbol, L: Any) -> Any:
-    """Our formula for every design, if it is a matrix expression."""
-    ours = None if name in ("xi", "if2_max") else derive(name, X, L=L)
-    return ours if isinstance(ours, sp.MatrixExpr) else None
 
 
 def _check_density(
@@ -190,7 +178,12 @@ def _check_density(
     theirs = _read(formula, free, names, matrices, seconds, quadrature=True)
     ours = _part(name, theirs, ours, k, listing(setting.theta))
     theirs = _given(theirs, conditions)
-    verdict = compare(name, theirs, ours, seconds, setting.domain(conditions))
+
+    def deriving(design: Any) -> Any:
+        return work_out(name, read_setting(design, density), L, seconds)[0]
+
+    comparing = partial(compare, name, theirs, ours, seconds, setting.domain(conditions))
+    verdict = _allowing_rounding(comparing, deriving, X, theirs)
     if conditions:
         where = f" The integrals converge where {' and '.join(map(str, conditions[:4]))}"
         verdict = replace(
@@ -269,25 +262,14 @@ def check(
     'proved'
     """
     check_request(name, density, seconds)
-    general = isinstance(expression, sp.Basic) and expression.has(sp.MatrixSymbol)
-    formula, free = translate(
-        expression if general else as_matrix(expression, "expression"), notation
-    )
+    formula, free = translate(expression, notation)
     if density is not None:
         return _check_density(name, formula, free, X, density, L, seconds)
-    # The symbols X and L say no more than their names in the formula do.
-    if isinstance(L, sp.MatrixSymbol) and not formula.has(L):
-        raise ValueError(f"L is the MatrixSymbol {L}, but expression does not use it.")
-    renamed = {
-        x: sp.MatrixSymbol(ours, *x.shape)
-        for ours, x in [("X", X), ("L", L)]
-        if isinstance(x, sp.MatrixSymbol)
-    }
-    formula, any_size = (
-        replace_free(formula, renamed),
-        X is None and formula.has(sp.MatrixSymbol),
-    )
-    L = None if isinstance(L, sp.MatrixSymbol) else L
-    if any_size or isinstance(X, sp.MatrixSymbol):
+    # A MatrixSymbol given as X or L plays that part, whatever its name.
+    parts = {x: part for part, x in [("X", X), ("L", L)] if isinstance(x, sp.MatrixSymbol)}
+    formula = formula.xreplace({x: sp.MatrixSymbol(parts[x], *x.shape) for x in parts})
+    named = {plain(x.name): x for x in formula.atoms(sp.MatrixSymbol)}
+    if isinstance(X, sp.MatrixSymbol) or (X is None and named):
+        L = named.get("L") if L is None else L
         return _check_any_size(name, formula, free, L, seconds)
     return _check_normal(name, formula, free, X, L, seconds)

@@ -105,8 +105,9 @@ def _hint(search: _Search, points: list[Point]) -> str:
         values = list(itertools.chain(*each))
         factor = next((a / b for a, b in values if b != 0), 0)
         if factor != 0 and agree(values, factor):
-            name = sp.nsimplify(factor, [sp.pi], tolerance=1e-12)
-            shown = name if len(str(name)) < 16 else f"{float(factor):.12g}"
+            name = sp.nsimplify(factor, [sp.pi], tolerance=1e-15)
+            named = len(str(name)) < 16 and abs(name / factor - 1) < 1e-15
+            shown = name if named else f"{float(factor):.15g}"
             return f"off by a constant factor: yours is {shown} times the derived formula."
         if TAU in points[0]:
             tiny = {TAU: sp.Rational(1, 10**30)}

@@ -1,4 +1,4 @@
-# Generated from nbs/theory/derivations.ipynb. Edit the notebook.
+# Generated from nbs/internals/symbolic/derivations.ipynb. Edit the notebook.
 """Every formula of the normal linear model, worked out by SymPy from the density."""
 
 __all__ = [
@@ -24,7 +24,7 @@ from ..base.checks import as_number, check_choice
 from .algebra import as_design, as_restrictions, inverse, split_powers
 from .formulas import Setting, meanings, setting_of, work_out
 from .laws import read_density
-from .matrices import general_forms, matrix_symbols
+from .matrices import OF_ONE_ROW, general_forms, matrix_symbols
 
 tau, phi = sp.symbols("tau phi", positive=True)
 z = sp.Symbol("z", real=True)
@@ -281,7 +281,7 @@ def _for_any_size(name: str, X: sp.MatrixSymbol, L: Any) -> Any:
         raise ValueError(f"L must be a MatrixSymbol with {X.cols} columns, as X is.")
     one, stem = _one_response(), name.removesuffix("_limit")
     forms = general_forms(X, L, one, one["influence"][0].as_independent(z)[0])
-    if name in ("xi", "if2_max"):
+    if name in OF_ONE_ROW:
         raise ValueError(f"{name} concerns one row. Write the design out.")
     if stem not in forms:
         return derive(name)

@@ -61,6 +61,7 @@ class Setting:
     def __init__(self, law: Law, X: sp.Matrix | None) -> None:
         self.law, self.X, self.K = law, X, sp.Symbol("K", positive=True)
         kind = law.y.assumptions0
+        self.rows: list[dict]
         if X is None:
             self.beta, self.theta = sp.Tuple(), sp.ImmutableMatrix(law.params)
             self.t, self.rows = sp.ImmutableMatrix([sp.Symbol("t", **kind)]), [{}]
@@ -275,5 +276,5 @@ def work_out(name: str, setting: Setting, L: Any, seconds: float) -> tuple[Any, 
     if stem in _MEANINGS and stem not in ("xi", "psi", "if_one", "if_all"):
         conditions = tuple(c.xreplace({TAU: 2 * TAU}) for c in conditions)
     rows = setting.rows if stem in _MEANINGS and stem != "xi" else setting.rows[:1]
-    conditions = list(dict.fromkeys(c.xreplace(row) for c in conditions for row in rows))
-    return sp.ImmutableMatrix(value) if value.is_Matrix else value, conditions
+    needed = list(dict.fromkeys(c.xreplace(row) for c in conditions for row in rows))
+    return sp.ImmutableMatrix(value) if value.is_Matrix else value, needed

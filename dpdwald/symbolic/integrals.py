@@ -203,7 +203,8 @@ def _one_form(part: sp.Expr) -> sp.Expr:
 
 def _masked(expression: sp.Expr) -> tuple[sp.Expr, dict]:
     """Make a rational function, by naming each symbolic power and special function."""
-    masks, names = {}, {}
+    masks = {}
+    names: dict[sp.Expr, sp.Dummy] = {}
     for part in sorted(expression.atoms(sp.Pow, sp.Function), key=sp.default_sort_key):
         base, exponent = part.as_base_exp()
         multiple, rest = exponent.as_coeff_Mul(rational=True)
@@ -263,7 +264,7 @@ def _convergence(law: Law, tilt: sp.Expr) -> tuple[Any, ...]:
         if end.is_infinite:
             continue
         near = _split(law.logpdf.subs(law.y, end + sign * _w), _w)
-        order = sum(c * sp.limit(T / sp.log(_w), _w, 0) for T, c in near.items())
+        order = sp.Add(*(c * sp.limit(T / sp.log(_w), _w, 0) for T, c in near.items()))
         if order.has(sp.Limit, sp.AccumBounds):
             raise NotImplementedError("The density's behaviour at an end is unknown.")
         if order.has(sp.oo, -sp.oo, sp.zoo, sp.nan):
@@ -343,7 +344,7 @@ def tilted_moments(law: Law, tilt: sp.Expr, seconds: float) -> Tilted:
     """The moments at a tilt of 0 or τ, in closed form if possible."""
     u, size = law.score(), len(law.params)
     pairs = list(itertools.combinations_with_replacement(range(size), 2))
-    factors = {(j, k): u[j] * u[k] for j, k in pairs}
+    factors: dict[tuple, sp.Expr] = {(j, k): u[j] * u[k] for j, k in pairs}
     if tilt != 0:  # Without a tilt the score has mean zero.
         factors |= {(j,): u[j] for j in range(size)}
     parts = {key: law.total(g * power(law.logpdf, 1 + tilt)) for key, g in factors.items()}

@@ -1,5 +1,5 @@
 # Generated from nbs/internals/symbolic/laws.ipynb. Edit the notebook.
-"""The built-in families written out in SymPy, and a reader's own density made ready for algebra."""
+"""The built-in families in SymPy, and a reader's own density made ready for algebra."""
 
 __all__ = ["TAU", "TEXTBOOK", "ETA", "MEAN", "LINKS", "Law", "read_density"]
 

@@ -2,10 +2,12 @@
 """Formulas in `MatrixSymbol`s: written out for particular designs, and proved for all."""
 
 __all__ = [
+    "OF_ONE_ROW",
     "bind_sizes",
     "write_out",
     "trials",
     "matrix_symbols",
+    "in_general_symbols",
     "general_forms",
     "equal_for_any_size",
 ]
@@ -116,9 +118,10 @@ _SHAPES = {"X": "nk", "C": "kk", "L": "qk", "r": "n", "d": "k", "m": "k"}
 
 
 def trials(formula: sp.Basic, L: Any) -> Iterator[tuple[sp.Matrix, Any]]:
-    """Designs of several sizes, each with restrictions if the formula has an L."""
+    """Designs of several sizes, each with its own restrictions if L is a MatrixSymbol."""
+    any_L = isinstance(L, sp.MatrixSymbol)
     named = {plain(x.name): x for x in formula.atoms(sp.MatrixSymbol)}
-    fixed = {} if L is None else {"k": np.shape(getattr(L, "L", L))[-1]}
+    fixed = {} if L is None or any_L else {"k": np.shape(getattr(L, "L", L))[-1]}
     for name in named.keys() & _SHAPES.keys():
         pairs = zip(_SHAPES[name], named[name].shape, strict=False)
         fixed |= {letter: int(size) for letter, size in pairs if size.is_Integer}
@@ -134,7 +137,10 @@ def trials(formula: sp.Basic, L: Any) -> Iterator[tuple[sp.Matrix, Any]]:
     for n, k, q in _SIZES:
         k = fixed.get("k", min(max(k, fixed.get("q", 1)), fixed.get("n", k + n)))
         n, q = fixed.get("n", max(n, k + 1)), fixed.get("q", min(q, k))
-        yield draw(n, k), draw(q, k) if L is None and "L" in named else L
+        yield draw(n, k), draw(q, k) if any_L else L
+
+
+OF_ONE_ROW = ("xi", "if2_max")  # These depend on the first row, which has no symbol here.
 
 
 def matrix_symbols(X: sp.MatrixSymbol) -> SimpleNamespace:
@@ -145,6 +151,20 @@ def matrix_symbols(X: sp.MatrixSymbol) -> SimpleNamespace:
     )
     tau, phi, K = sp.symbols("tau phi K", positive=True)
     return SimpleNamespace(tau=tau, phi=phi, K=K, X=X, n=n, k=k, r=r, d=d, m=m)
+
+
+def in_general_symbols(formula: sp.Basic, s: SimpleNamespace, L: Any, limit: bool) -> Any:
+    """Rewrite in the symbols of `matrix_symbols`; None if the formula fixes a size."""
+    m = s.X.T * s.r if limit else s.m
+    matrices = {"X": s.X, "C": s.X.T * s.X / s.n, "r": s.r, "d": s.d, "m": m, "L": L}
+    named = {x: matrices.get(plain(x.name)) for x in formula.atoms(sp.MatrixSymbol)}
+    try:
+        sizes = bind_sizes(formula, matrices, [])
+    except ValueError:
+        return None
+    scalars = {"tau": s.tau, "phi": s.phi, "K": s.K}
+    named |= {x: scalars.get(plain(x.name)) for x in formula.atoms(sp.Symbol)}
+    return formula.xreplace({a: b for a, b in named.items() if b is not None} | sizes)
 
 
 def general_forms(X: sp.MatrixSymbol, L: Any, one: dict[str, Any], gain: sp.Expr) -> dict:

@@ -13,7 +13,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from ..base.checks import listing
-from .algebra import as_matrix
+from .algebra import as_matrix, read_floats
 
 
 def plain(name: str) -> str:
@@ -63,6 +63,10 @@ def _pairs(notation: Any) -> dict[str, Any]:
 def translate(formula: Any, notation: Any) -> tuple[Any, set[str]]:
     """Apply `notation`, and name the symbols that the formula and its meanings share."""
     meanings = _pairs({} if notation is None else notation)
+    if isinstance(formula, sp.Basic) and formula.has(sp.MatrixSymbol):
+        formula = read_floats(formula)
+    else:
+        formula = as_matrix(formula, "expression")
     theirs = formula.free_symbols | formula.atoms(sp.Indexed)
     used = {x: meanings[str(x)] for x in theirs if str(x) in meanings}
     for x, meaning in list(used.items()):
@@ -96,6 +100,8 @@ def _guess(name: str, known: list[str]) -> str:
     name = plain(name)
     if name == "sigma" and "phi" in known:
         return "sympy.sqrt(s.phi)"
+    if name in ("t", "y") and "r" in known:
+        return "r + X * beta0"
     if (row := re.fullmatch(r"[ty]([1-9]\d*)", name)) and f"r{row[1]}" in known:
         return f"s.r[{int(row[1]) - 1}] + its null mean"
     whole = [other for other in known if not other[-1].isdigit()]

@@ -1,5 +1,5 @@
 # Generated from nbs/internals/symbolic/quadrature.ipynb. Edit the notebook.
-"""The value of an integral or a sum that has no closed form, with an estimate of its error."""
+"""The value of an integral or a sum with no closed form, and an estimate of its error."""
 
 __all__ = ["mp", "NoValue", "kinks", "evaluate"]
 
@@ -20,12 +20,16 @@ _CONVERGED = 1e-18  # The change on halving the step; the error is about its squ
 _NEGLIGIBLE = 1e-26  # Terms this small end a tail, well below the error that we report.
 _HALVINGS = 6  # About a thousand nodes. An integral that needs more is given up.
 _REACH = 7  # At t = 7 the node is 10^374, so a tail that still counts there diverges.
+_NEAR = 2  # At t = 2 it is 300. Look that far in any case, for a second mode.
+_CUTS = sp.symbols("cut:3", cls=sp.Dummy, real=True)  # The most peaks to cut at.
 
 _Terms = Callable[[Any], Any]
 
 
 class NoValue(ArithmeticError):
     """An integral or a sum diverges, or is too hard to evaluate."""
+
+    peak: Any = None  # Where most of an integral lay, if it did not settle.
 
 
 _FUNCTIONS = {name: getattr(mp, name) for name in dir(mpmath) if hasattr(mp, name)}
@@ -75,18 +79,22 @@ def _node(t: float) -> tuple[Any, Any]:
 def _integrate(terms: _Terms, length: Any, scale: Any = 1) -> tuple[Any, Any]:
     """The integrals from 0 to `length`, and those of the absolute values."""
 
-    def weighted(t: float) -> Any:
+    def node(t: float) -> tuple[Any, Any]:
         w, slope = _node(t)
         if mp.isinf(length):
-            return terms(scale * w) * (scale * slope)
-        return terms(length * w / (1 + w)) * (length * slope / (1 + w) ** 2)
+            return scale * w, scale * slope
+        return length * w / (1 + w), length * slope / (1 + w) ** 2
+
+    def weighted(t: float) -> Any:
+        place, slope = node(t)
+        return terms(place) * slope
 
     # Walk outwards until two terms in a row are negligible; one alone may be a zero.
     step, total, ends = 0.25, weighted(0), []
     size = abs(total)
     for stride in -step, step:
         t, quiet = 0.0, 0
-        while quiet < 2:
+        while quiet < 2 or abs(t) < _NEAR:
             t += stride
             if abs(t) > _REACH:
                 raise NoValue("The integral diverges.")
@@ -96,15 +104,17 @@ def _integrate(terms: _Terms, length: Any, scale: Any = 1) -> tuple[Any, Any]:
         ends.append(t - stride)
 
     for _ in range(_HALVINGS):
-        between = np.array(
-            [weighted(t) for t in np.arange(ends[0] + step / 2, ends[1], step)]
-        )
+        grid = np.arange(ends[0] + step / 2, ends[1], step)
+        between = np.array([weighted(t) for t in grid])
         change = abs(between.sum(axis=0) - total)
         total, size = total + between.sum(axis=0), size + abs(between).sum(axis=0)
         step /= 2
         if all(change <= size * _CONVERGED):
             return total * step, size * step
-    raise NoValue("The integral does not settle.")
+    failure = NoValue("The integral does not settle.")
+    unsettled = between[:, np.argmin(change <= size * _CONVERGED)]
+    failure.peak = node(grid[np.argmax(abs(unsettled))])[0]
+    raise failure
 
 
 def kinks(expression: sp.Basic, y: sp.Symbol) -> set[sp.Expr]:
@@ -119,7 +129,8 @@ def kinks(expression: sp.Basic, y: sp.Symbol) -> set[sp.Expr]:
 def _integrals(
     integrands: sp.Tuple, y: sp.Symbol, low: sp.Expr, high: sp.Expr, point: dict
 ) -> tuple[Any, Any]:
-    places = {cut.xreplace(point): cut for cut in [*kinks(integrands, y), low, high]}
+    made = [cut for cut in _CUTS if cut in point]
+    places = {x.xreplace(point): x for x in [*made, *kinks(integrands, y), low, high]}
     bottom, top = low.xreplace(point), high.xreplace(point)
     if top < bottom:
         total, size = _integrals(integrands, y, high, low, point)
@@ -132,9 +143,16 @@ def _integrals(
         half = (right - left) / 2
         length = mp.convert(half.evalf(mp.dps)) if half.is_finite else mp.inf
         for end, sign in (left, 1), (right, -1):
-            if end.is_finite:
+            if end.is_infinite:
+                continue
+            try:
                 piece = _integrate(_terms(integrands, y, places[end], sign, point), length)
-                total, size = total + piece[0], size + piece[1]
+            except NoValue as failure:
+                if failure.peak is None or len(made) == len(_CUTS):
+                    raise
+                cut = {_CUTS[len(made)]: end + sign * sp.Rational(float(failure.peak))}
+                return _integrals(integrands, y, low, high, point | cut)
+            total, size = total + piece[0], size + piece[1]
     return total, size
 
 
@@ -150,11 +168,13 @@ def _sums(terms: _Terms, count: Any) -> tuple[Any, Any]:
     total = size = terms(mp.zero) * 0
     if count < 0:
         raise NoValue("The sum runs backwards.")
-    quiet = 0
+    quiet, term = 0, total
     for j in range(count if count.is_finite else _HEAD):
-        term = terms(mp.mpf(j))
+        last, term = term, terms(mp.mpf(j))
         total, size = total + term, size + abs(term)
-        quiet = quiet + 1 if any(size) and all(abs(term) <= size * _NEGLIGIBLE) else 0
+        # Tiny terms that are growing lead to a second mode, as after an inflated zero.
+        fading = all(abs(term) <= np.minimum(abs(last), size * _NEGLIGIBLE))
+        quiet = quiet + 1 if any(size) and fading else 0
         if quiet == 10 and not count.is_finite:
             return total, size
     if count.is_finite:

@@ -1,9 +1,10 @@
 # Generated from nbs/internals/symbolic/verification.ipynb. Edit the notebook.
 """The derived formulas against closed forms, quadrature and the numerical library."""
 
-__all__ = ["TOLERANCES", "closed_forms", "verify"]
+__all__ = ["TOLERANCES", "closed_forms", "verify", "report"]
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,12 +12,13 @@ import pandas as pd
 import sympy as sp
 from scipy import optimize, stats
 
-from ..base.checks import Array
+from ..base.checks import Array, check_choice
+from ..families.registry import FAMILIES
 from ..inference.hypotheses import Linear
-from ..inference.influence import WaldTest
 from ..inference.power import k_star
+from ..inference.wald import WaldTest
 from ..models.regression.glm import GLM
-from . import brute_force
+from . import audit, brute_force
 from .checker import check
 from .derivations import LIMITS, Symbols, derive, quantities, symbols
 
@@ -35,6 +37,7 @@ def closed_forms(X: Any = None) -> dict[str, Any]:
     xi = sp.Matrix([0] * X.cols + [-tau * scale / (2 * phi * (1 + tau) ** (3 * half))])
     bracket = 2 * (1 + 2 * tau**2) * ratio ** (5 * half) - tau**2 * (1 + tau) ** 2
     for_beta, for_phi = phi * ratio ** (3 * half), 4 * phi**2 / (2 + tau**2) ** 2 * bracket
+    size = d.dot(C * d) / for_beta
     return {
         "xi": xi,
         "psi": second_moments(tau),
@@ -44,7 +47,8 @@ def closed_forms(X: Any = None) -> dict[str, Any]:
         "upsilon_phi": for_phi,
         "efficiency_beta": phi / for_beta,
         "efficiency_phi": 2 * phi**2 / for_phi,
-        "noncentrality": d.dot(C * d) / for_beta,
+        "noncentrality": size,
+        "fixed_variance": 4 * size + size**2 * for_phi / phi**2,
         "k_star_weight": sp.exp(-delta / 2)
         * delta ** (v - 1)
         * (2 * v - delta)
@@ -159,11 +163,17 @@ def _by_quadrature(case: _Case) -> dict[str, Any]:
         pull = influence(X @ theta[:2] + r, _FIRST_ROW)
         return float(2 * pull @ A @ pull)
 
-    everywhere, K = (
-        influence(t, np.ones(3)),
-        brute_force.k_star(float(d @ A @ d), 2, _ALPHA),
-    )
+    def size(direction: Array, step: float) -> float:
+        """The statistic over n near θ, when the null lies d below θ."""
+        shift = step * direction
+        moved = brute_force.NormalModel(X, theta + shift, case.tau).matrices()[-1]
+        return float((d + shift)[:2] @ np.linalg.solve(moved[:2, :2], (d + shift)[:2]))
+
+    gradient = np.array([brute_force.difference(partial(size, e), 3e-4) for e in np.eye(3)])
+    everywhere = influence(t, np.ones(3))
+    K = brute_force.k_star(float(d @ A @ d), 2, _ALPHA)
     return {
+        "fixed_variance": gradient @ sigma @ gradient,
         "xi": xi[0],
         "psi": psi,
         "omega": omega,
@@ -187,7 +197,9 @@ def _by_library(case: _Case) -> dict[str, Any]:
     power, critical = test.contiguous_power(theta, d), stats.chi2.isf(_ALPHA, 2)
     delta = optimize.brentq(lambda x: stats.ncx2.sf(critical, 2, x) - power, 0, 1e3)
     mean = X[0] @ theta[:2]
+    score = stats.norm.ppf(test.power(theta + d, n=1, method="normal"))
     return {
+        "fixed_variance": ((delta - critical) / score) ** 2,
         "xi": -len(X) * law.psi @ law.influence(1e3, index=0),
         "psi": law.psi,
         "omega": law.omega,
@@ -218,50 +230,98 @@ def _by_differences(case: _Case) -> dict[str, Any]:
 TOLERANCES = {"quadrature": 1e-9, "library": 1e-9, "differences": 1e-6}
 
 
-def _errors() -> pd.DataFrame:
+# The library finds the gradient in these rows by differences, so it has their tolerance.
+_DIFFERENCED = ["fixed_variance", "power"]
+
+
+def _errors(rows: list[str]) -> pd.DataFrame:
     routes = [_by_quadrature, _by_library, _by_differences]
-    errors = pd.DataFrame(np.nan, index=list(quantities()), columns=list(TOLERANCES))
+    errors = pd.DataFrame(np.nan, index=rows, columns=list(TOLERANCES))
     for case in _CASES:
         names = {name: name for name in quantities() if not name.endswith("_limit")}
         if case.tau == 0:
             names = {name: f"{name}_limit" for name in LIMITS}
+        if not (names := {name: row for name, row in names.items() if row in rows}):
+            continue
         derived = _derived(case, list(names.values()))
         for column, route in zip(TOLERANCES, routes, strict=True):
             found = route(case)
             for name in names.keys() & found.keys():
                 row = names[name]
-                error = np.abs(found[name] - derived[row]).max()
-                error /= np.abs(derived[row]).max()
-                # NaN is kept for "does not apply", so a NaN result is made infinite.
-                worst = error if np.isfinite(error) else np.inf
-                errors.at[row, column] = np.fmax(worst, errors[column][row])
+                error = audit.relative_error(found[name], derived[row])
+                errors.at[row, column] = np.fmax(error, errors[column][row])
     return errors
 
 
-def verify() -> pd.DataFrame:
-    """Check every derived formula of the normal model by independent routes.
+def _audits() -> dict[str, Callable[[], float]]:
+    tests = {f.__name__: f for f in (audit.statistic, audit.power, audit.sample_size)}
+    return tests | {
+        f"moments_{name}": partial(audit.moments, family)
+        for name, family in FAMILIES.items()
+    }
 
-    This is the table that ``python -m dpdwald verify`` prints. It takes a few seconds.
+
+def verify(rows: Sequence[str] | None = None) -> pd.DataFrame:
+    """Check the derived formulas, and the library, by independent routes.
+
+    This is the table that ``python -m dpdwald verify`` prints.
+
+    Parameters
+    ----------
+    rows : list of str, optional
+        The rows to compute. By default all: each of `quantities`, then "statistic",
+        "power", "sample_size", and "moments_poisson" and so on for every family.
 
     Returns
     -------
     DataFrame
-        A row for each of `quantities`. ``symbolic`` is the status of `check` on the
-        closed form. ``quadrature``, ``library`` and ``differences`` are relative errors
-        against numerical integration, against `WaldTest` and `GLM.asymptotics`, and
-        against finite differences of the contaminated functional (NaN where the
-        quantity is not an influence function). ``ok`` says that the formula is proved
-        and that the errors are below 1e-9, 1e-9 and 1e-6.
+        ``symbolic`` is the status of `check` on the closed form. ``quadrature``,
+        ``library`` and ``differences`` are relative errors against numerical
+        integration, against the numerical library, and against finite differences of
+        the contaminated functional. A route that does not apply has "-" or NaN. ``ok``
+        says that the formula is proved and that the errors are below 1e-9, 1e-9 and
+        1e-6; the library gets 1e-6 too where it takes differences itself.
 
     Examples
     --------
     All the routes agree, on the power influence function as on the rest:
 
-    >>> table = dw.symbolic.verify()
+    >>> table = dw.symbolic.verify(["pif", "sample_size"])
     >>> table.loc["pif", "symbolic"], bool(table["ok"].all())
     ('proved', True)
     """
-    table, forms = _errors().rename_axis("quantity"), closed_forms()
-    close = table.fillna({"differences": 0.0}).lt(pd.Series(TOLERANCES)).all(axis=1)
-    table.insert(0, "symbolic", [check(name, forms[name]).status for name in table.index])
-    return table.assign(ok=close & (table["symbolic"] == "proved"))
+    audits = _audits()
+    known = [*quantities(), *audits]
+    chosen = known if rows is None else [rows] if isinstance(rows, str) else rows
+    rows = [check_choice(row, "row", known) for row in dict.fromkeys(chosen)]
+    table, forms = _errors(rows).rename_axis("quantity"), closed_forms()
+    limits = pd.DataFrame(TOLERANCES, index=table.index)
+    limits.loc[table.index.isin(_DIFFERENCED), "library"] = TOLERANCES["differences"]
+    # NaN passes only where a route does not apply, so that none can be skipped unseen.
+    skipped = table.isna().assign(library=False, quadrature=table.index.isin(list(audits)))
+    for row in table.index.intersection(list(audits)):
+        table.at[row, "library"] = audits[row]()
+    close = (table.lt(limits) | skipped).all(axis=1)
+    statuses = ["-" if row in audits else check(row, forms[row]).status for row in rows]
+    table.insert(0, "symbolic", statuses)
+    return table.assign(ok=close & table["symbolic"].isin(["proved", "-"]))
+
+
+def report() -> int:
+    """Print the whole table, and return the exit status of the command."""
+    table = verify()
+    failed = list(table.index[~table["ok"]])
+    shown = table.assign(ok=table["ok"].map({True: "ok", False: "MISMATCH"}))
+    shown = shown.rename(columns={"ok": "result"}).rename_axis(None)
+    shown.index = shown.index.str.replace("moments_", "")
+    limits = ", ".join(f"{route} {limit:.0e}" for route, limit in TOLERANCES.items())
+    print("The normal linear model, derived in SymPy from its density; then the library's")
+    print("Wald statistic, power and sample size; then each family's tilted moments.\n")
+    print(shown.to_string(float_format="{:.0e}".format, na_rep="-"))
+    print(f"\nNumbers are relative errors. Limits: {limits}.")
+    print(f"In {' and '.join(_DIFFERENCED)} the library has the limit of differences.")
+    if failed:
+        print(f"{len(failed)} of {len(table)} quantities failed: {', '.join(failed)}.")
+    else:
+        print(f"All {len(table)} quantities passed.")
+    return 1 if failed else 0
