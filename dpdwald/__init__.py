@@ -22,12 +22,12 @@ from dpdwald.families.family import Derivatives, Family, Moments
 from dpdwald.formula.formula import glm
 from dpdwald.inference.asymptotics import Asymptotics
 from dpdwald.inference.hypotheses import Linear, Nonlinear, Simple
-from dpdwald.inference.influence import WaldTest
+from dpdwald.inference.wald import WaldTest
 from dpdwald.models.model import Model
 from dpdwald.models.regression.glm import GLM
 from dpdwald.results.fit import Fit
+from dpdwald.results.outcome import WaldResult
 from dpdwald.results.summary import Summary
-from dpdwald.results.testing import WaldResult
 
 if TYPE_CHECKING:
     from dpdwald import plots, symbolic

@@ -3,6 +3,7 @@
 
 __all__ = ["Simulation", "simulate"]
 
+import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +15,6 @@ from dpdwald.base.checks import (
     as_column,
     as_floats,
     as_number,
-    check_choice,
     check_count,
 )
 from dpdwald.inference.bootstrap import (
@@ -28,11 +28,13 @@ from dpdwald.inference.bootstrap import (
 from ..base.blocks import distribute, seeded_chunks
 from ..base.errors import DPDWarning, UndefinedError, warn
 from ..core.protocol import BaseModel
+from ..inference.guard import check_switch, guarded_estimate
 from ..inference.hypotheses import Null
 from ..inference.power import LocalView
+from ..inference.screening import locate_rows
 from ..inference.statistic import Reference, f_reference
 from ..inference.wald import WaldTest
-from ..results.testing import METHODS
+from ..results.testing import choose_method
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,7 +76,7 @@ class _Experiment:
     model: BaseModel
     z: Array
     null: Null
-    tau: float
+    rule: Rule
     method: str
     bootstrap_draws: int
     share: float
@@ -90,12 +92,16 @@ class _Experiment:
         return y
 
     def calibrate(self, y: Array, statistic: float, rng: np.random.Generator) -> float:
+        model, data, tau, start = self.model, y[None], float(self.rule.tau), None
+        if model.guarded:
+            fit = guarded_estimate(model, data, locate_rows(model), tau, self.rule.max_iter)
+            model, data, tau, start = fit.model, fit.y, fit.search.tau, fit.found.z[0]
         try:
-            z = restricted_estimate(self.model, y[None], self.tau, self.null)
+            z = restricted_estimate(model, data, tau, self.null, start)
         except UndefinedError:
             return np.nan
-        rule, draws = Rule(self.tau), self.bootstrap_draws
-        simulated, _ = null_departures(self.model, z, rule, self.null, draws, rng)
+        draws = self.bootstrap_draws
+        simulated, _ = null_departures(model, z, self.rule, self.null, draws, rng)
         return monte_carlo_pvalue(np.square(simulated).sum(axis=1), statistic)
 
     def run(self, job: tuple[int, np.random.Generator]) -> Array:
@@ -105,7 +111,7 @@ class _Experiment:
             y = self.model.at(np.tile(self.z, (size, 1))).sample(rng)
             if self.share:
                 y = np.array([self.spoil(row, rng) for row in y])
-            departure = Rule(self.tau).departures(self.model, y, self.z, self.null)
+            departure, fits = self.rule.test(self.model, y, self.z, self.null)
             W = np.square(departure).sum(axis=1)
         if self.method == "bootstrap":
             p = [
@@ -113,6 +119,12 @@ class _Experiment:
                 for v, w in zip(y, W, strict=True)
             ]
             return np.array([W, p])
+        if self.method == "satterthwaite":
+            own = np.full(size, np.nan)
+            for d in np.flatnonzero(~np.isnan(W)).tolist():
+                slopes = self.null.slopes(fits.theta[[d]])
+                own[d] = fits.shares[d].reference(slopes).pvalue(departure[[d]])[0]
+            return np.array([W, own])
         reference = f_reference(self.model, self.z) if self.method == "f" else Reference()
         return np.array([W, reference.pvalue(departure)])
 
@@ -124,7 +136,8 @@ def simulate(
     contamination: float | None = None,
     outliers: Any = None,
     draws: int = 1000,
-    method: str = "chi2",
+    method: str | None = None,
+    guard: bool | None = None,
     bootstrap_draws: int = 199,
     rng: Any = None,
     n_jobs: int | None = None,
@@ -144,8 +157,11 @@ def simulate(
         What they are replaced by: one value, one for each row, or a function
         ``outliers(y, rng)`` of the clean responses that returns one for each row.
     draws : int
-    method : {"chi2", "f", "bootstrap"}
+    method : {"chi2", "f", "satterthwaite", "bootstrap"}, optional
         As in `Fit.wald_test`. The bootstrap makes `bootstrap_draws` fits for each draw.
+    guard : bool, optional
+        Whether each draw is fitted with ``guard=True``. By default it is if the test's
+        model is that of a guarded fit.
     bootstrap_draws : int
     rng : int or Generator, optional
         The default is a fixed seed. The result does not depend on the number of workers.
@@ -183,16 +199,18 @@ def simulate(
         raise ValueError(
             f"n_jobs must be a number of workers, or -1 for all cores; got {n_jobs}."
         )
-    model, view = (
-        one_row_each(test.model),
-        LocalView(test.model, test.hypothesis, theta, test.tau),
-    )
+    model = copy.copy(test.model)
+    model.guarded = guard = model.guarded if guard is None else check_switch(guard, "guard")
+    model = model.on_guard_scale() if guard else model
+    view = LocalView(model, test.hypothesis, theta, test.tau)
+    rule = Rule(test.tau, cov_type="sandwich" if guard else "model")
+    method = choose_method(model, rule, method)
     experiment = _Experiment(
-        model,
+        one_row_each(model),
         view.z,
         view.null,
-        test.tau,
-        check_choice(method, "method", METHODS),
+        rule,
+        method,
         check_count(bootstrap_draws, "bootstrap_draws"),
         contamination or 0.0,
         outliers

@@ -8,16 +8,27 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
+from dpdwald.results.testing import (
+    check_bootstrap,
+    read_method,
+    read_null,
+    reference_for,
+    reliability_notes,
+    verdict,
+)
+
+from ..base.blocks import seeded_chunks
 from ..base.checks import Array, as_floats, as_number, check_probability, listing
 from ..base.errors import UndefinedError
+from ..inference.bootstrap import monte_carlo_pvalue, replicates
 from ..inference.hypotheses import Linear
 from ..inference.parser import match_name
 from ..inference.power import noncentral_power
-from ..inference.statistic import small_sample_note, standardise
-from ..results.fit import Fit
-from ..results.testing import WaldResult, read_null, reliability_notes
+from ..inference.statistic import Reference, standardise
+from ..results.fit import Fit, state_of
+from ..results.outcome import WaldResult
+from ..results.state import State
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -53,13 +64,13 @@ class Comparison(WaldResult):
         return noncentral_power(delta, self.df, check_probability(alpha, "alpha"))
 
 
-def _expand(fit: Fit, terms: list[str]) -> list[str]:
+def _expand(fit: State, terms: list[str]) -> list[str]:
     """The parameters that these names or formula terms stand for."""
     names, chosen = fit.model.names, []
     for typed in terms:
-        term = match_name(typed, [*fit._source.terms, *names]) or typed
-        if term in fit._source.terms:
-            chosen += [names[j] for j in fit._source.terms[term]]
+        term = match_name(typed, [*fit.source.terms, *names]) or typed
+        if term in fit.source.terms:
+            chosen += [names[j] for j in fit.source.terms[term]]
         elif term in names:
             chosen.append(term)
         else:
@@ -69,9 +80,7 @@ def _expand(fit: Fit, terms: list[str]) -> list[str]:
     return list(dict.fromkeys(chosen))
 
 
-def _shared(a: Fit, b: Fit, terms: Any) -> list[str]:
-    if not (isinstance(a, Fit) and isinstance(b, Fit)):
-        raise ValueError("compare takes two fits, as returned by dw.glm or model.fit.")
+def _shared(a: State, b: State, terms: Any) -> list[str]:
     if a is b:
         raise ValueError(
             "The two fits are one and the same. They must be of independent samples."
@@ -84,7 +93,7 @@ def _shared(a: Fit, b: Fit, terms: Any) -> list[str]:
         )
     wanted = [terms] if isinstance(terms, str) else terms
     first, second = (
-        fit._names if wanted is None else _expand(fit, list(wanted)) for fit in (a, b)
+        fit.names if wanted is None else _expand(fit, list(wanted)) for fit in (a, b)
     )
     if set(first) != set(second) or not first:
         raise ValueError(
@@ -92,7 +101,7 @@ def _shared(a: Fit, b: Fit, terms: Any) -> list[str]:
             f"[{listing(sorted(set(first) ^ set(second)))}]. Name shared ones in terms=."
         )
     for name in first:
-        ours, theirs = (fit._source.coding.get(name, {}) for fit in (a, b))
+        ours, theirs = (fit.source.coding.get(name, {}) for fit in (a, b))
         for variable, coding in ours.items():
             if theirs.get(variable, coding) != coding:
                 raise ValueError(
@@ -103,7 +112,55 @@ def _shared(a: Fit, b: Fit, terms: Any) -> list[str]:
     return first
 
 
-def compare(fit_a: Fit, fit_b: Fit, terms: Any = None) -> Comparison:
+def _welch(roots: list[Array], degrees: list[float]) -> Reference:
+    r, whole = len(roots[0]), np.hstack(roots)[None]
+    parts = (standardise(whole, root[None])[0] for root in roots)
+    sizes = [np.trace(S) ** 2 + np.trace(S @ S) for S in (P @ P.T for P in parts)]
+    noise = np.sum(np.divide(sizes, degrees))
+    if not noise > 0:
+        return Reference()
+    eta = max(r * (r + 1) / noise, r)
+    return Reference((eta - r + 1) / eta, eta - r + 1)
+
+
+def _sample_terms(fit: State, L: Array, method: str) -> tuple[Array, float]:
+    """One sample's root for L theta, and its degrees of freedom."""
+    factor, degrees = (np.ravel(v)[0] for v in reference_for(fit, method, L[None]))
+    if method == "satterthwaite":
+        return L @ fit.inference(), degrees + len(L) - 1
+    return L @ fit.inference() / np.sqrt(factor), degrees
+
+
+def _bootstrap(fits: list[State], Ls: list[Array], W: float, draws: Any, rng: Any) -> dict:
+    """Each sample is simulated from its own fit, and the errors' difference is tested."""
+    draws = min(check_bootstrap(fit, draws) for fit in fits)
+    streams = seeded_chunks(1, 1, rng)[0][1].spawn(2)
+    (error_a, root_a), (error_b, root_b) = (
+        replicates(fit.believed()[0], fit.z, fit.rule, L, draws, stream)
+        for fit, L, stream in zip(fits, Ls, streams, strict=True)
+    )
+    root = np.concatenate([root_a, root_b], axis=2)
+    simulated = np.square(standardise(root, (error_a - error_b)[..., None])).sum(
+        axis=(1, 2)
+    )
+    pvalue = monte_carlo_pvalue(simulated, W)
+    return {
+        "pvalue": pvalue,
+        "draws": draws,
+        "failed": int(np.isnan(simulated).sum()),
+        "mc_error": float(np.sqrt(pvalue * (1 - pvalue) / draws)),
+    }
+
+
+def compare(
+    fit_a: Fit,
+    fit_b: Fit,
+    terms: Any = None,
+    method: str | None = None,
+    *,
+    draws: int = 999,
+    rng: Any = None,
+) -> Comparison:
     """Test that two regressions on independent samples share their coefficients.
 
     Parameters
@@ -113,6 +170,9 @@ def compare(fit_a: Fit, fit_b: Fit, terms: Any = None) -> Comparison:
     terms : str or list of str, optional
         Names of coefficients or of formula terms, or "dispersion". By default, all the
         coefficients.
+    method, draws, rng : optional
+        The reference distribution, as in `Fit.wald_test`; by default each fit's own. The
+        degrees of freedom of the two samples are combined as in Welch's test.
 
     Examples
     --------
@@ -123,38 +183,36 @@ def compare(fit_a: Fit, fit_b: Fit, terms: Any = None) -> Comparison:
     >>> dw.compare(early, late).pvalue > 0.05
     True
     """
-    names = _shared(fit_a, fit_b, terms)
-    estimates, roots, notes = [], [], []
-    for label, fit in (("first", fit_a), ("second", fit_b)):
-        rows = [fit.model.names.index(name) for name in names]
-        read_null(fit, Linear(np.eye(len(fit.theta))[rows]))
-        estimates.append(fit.theta[rows])
-        roots.append(fit._inference()[rows])
+    if not (isinstance(fit_a, Fit) and isinstance(fit_b, Fit)):
+        raise ValueError("compare takes two fits, as returned by dw.glm or model.fit.")
+    a, b = fits = [state_of(fit_a), state_of(fit_b)]
+    names, methods = _shared(a, b, terms), [read_method(fit, method) for fit in fits]
+    Ls, notes = [], []
+    for label, fit, own in zip(("first", "second"), fits, methods, strict=True):
+        Ls.append(np.eye(len(fit.z))[[fit.model.names.index(name) for name in names]])
+        read_null(fit, Linear(Ls[-1]))
         notes += [f"Warning from the {label} fit: {warning}" for warning in fit.warnings]
         notes += [
-            f"In the {label} fit: {n}" for n in reliability_notes(fit, 1, "bootstrap")
+            f"In the {label} fit: {n}" for n in reliability_notes(fit, len(names), own)
         ]
-        if small_sample_note(fit.model, fit.tau, len(names), "chi2"):
-            notes.append(
-                f"The {label} sample is small for its tau: the p-value is unreliable, "
-                "and probably too small."
-            )
-    if not fit_a.model.lazy and not fit_b.model.lazy and np.array_equal(fit_a._y, fit_b._y):
+    roots, degrees = map(list, zip(*map(_sample_terms, fits, Ls, methods), strict=True))
+    if not a.model.lazy and not b.model.lazy and np.array_equal(a.y, b.y):
         notes.append(
             "The fits have the same responses. The test needs independent samples."
         )
-    difference, root = estimates[0] - estimates[1], np.hstack(roots)
+    difference, root = Ls[0] @ a.theta - Ls[1] @ b.theta, np.hstack(roots)
     z = standardise(root[None], difference[None, :, None]).ravel()
     if np.isnan(z).any():
         raise UndefinedError(
             "The covariance of the differences is singular. Compare fewer terms."
         )
+    outcome = verdict(z, _welch(roots, degrees), "two-sided")
+    if method == "bootstrap":
+        outcome |= _bootstrap(fits, Ls, float(z @ z), draws, rng)
     return Comparison(
-        statistic=float(z @ z),
-        df=len(names),
-        pvalue=float(special.chdtrc(len(names), z @ z)),
+        **outcome,
         null=f"equal {listing(names, 8)} in two samples",
-        z=float(z[0]) if len(names) == 1 else None,
+        method=max(methods),  # of two defaults, the one that allows for small samples
         converged=fit_a.converged and fit_b.converged,
         notes=tuple(notes),
         difference=pd.Series(difference, names, name="difference"),

@@ -100,7 +100,7 @@ def glm(
     design_weights : str or array_like, optional
         Weights that discount rows for their covariates, or "robust" to derive them.
     cov_type : {"model", "sandwich", "cluster"}, optional
-        The default is "model", or "cluster" if `clusters` is given.
+        The default is "model"; or "sandwich" with `guard`, and "cluster" with `clusters`.
     clusters : str or array_like, optional
         A label for each row, for clustered standard errors.
     missing : {"drop", "raise"}
@@ -170,13 +170,12 @@ def glm(
         _as_list(formula), Frame(data), scope, given, family, link, dispersion, drop
     )
     rows: dict[str, Any] = {"design_weights": design_weights} | problem.rows
-    if guard:
-        rows["guard"] = guard
     return fit_model(
         problem.model,
         problem.y,
         tau,
         start,
+        guard=guard,
         cov_type=cov_type,
         max_iter=max_iter,
         source=problem.source,

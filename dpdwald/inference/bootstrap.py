@@ -4,6 +4,8 @@
 __all__ = [
     "MAX_ROWS",
     "MAX_RATIOS",
+    "TESTABLE",
+    "Refits",
     "Rule",
     "restricted_estimate",
     "one_row_each",
@@ -16,7 +18,7 @@ __all__ = [
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,13 +31,27 @@ from ..solver.multistart import Search
 from ..solver.search import find_best, find_minima
 from ..solver.status import Status
 from .asymptotics import model_root
+from .guard import guarded_estimate
 from .hypotheses import Null
 from .sandwich import empirical_root
+from .satterthwaite import Shares
+from .screening import locate_rows
 from .statistic import departures
 from .tuning import GRID, Path
 
 MAX_ROWS = 10_000_000
 MAX_RATIOS = 100_000_000  # simulated numbers kept for intervals, 800 MB
+
+TESTABLE = (Status.MINIMUM, Status.LIMIT, Status.HELD)
+
+
+class Refits(NamedTuple):
+    """The fits of D response vectors."""
+
+    theta: Array
+    root: Array  # F, which is NaN where the fit failed
+    taus: Array
+    shares: dict[int, Shares]  # for the reference of each guarded fit
 
 
 @dataclass(frozen=True)
@@ -47,11 +63,11 @@ class Rule:
     cov_type: str = "model"
     local: bool = False  # a descent from one given start, with no search
 
-    def refit(
-        self, model: BaseModel, y: Array, origin: Array
-    ) -> tuple[Array, Array, Array]:
-        """Theta, its F and tau for each vector in y; F is NaN where the fit failed."""
+    def refit(self, model: BaseModel, y: Array, origin: Array) -> Refits:
+        """The fit of each vector in y."""
         start = origin if self.local else None
+        if model.guarded:
+            return self._refit_guarded(model, y, start)
         if isinstance(self.tau, str):
             path = Path(Search(0, self.max_iter), model, y, start)
             chosen = np.arange(len(y)), path.choose(iterate=self.tau == "iterated")
@@ -61,7 +77,7 @@ class Rule:
             z, status, taus = found.z, found.status, np.full(len(y), self.tau)
 
         root = np.full((*z.shape, z.shape[1]), np.nan)
-        fitted = np.isin(status, [Status.MINIMUM, Status.LIMIT, Status.HELD])
+        fitted = np.isin(status, TESTABLE)
         for tau in np.unique(taus[fitted]):
             rows = fitted & (taus == tau)
             if self.cov_type == "model":
@@ -69,11 +85,31 @@ class Rule:
             else:
                 working = empirical_root(model, y[rows], z[rows], tau)
                 root[rows] = model.chart.jacobian(z[rows]) @ working
-        return model.chart.theta(z), root, taus
+        return Refits(model.chart.theta(z), root, taus, {})
 
-    def departures(self, model: BaseModel, y: Array, origin: Array, null: Null) -> Array:
+    def _refit_guarded(self, model: BaseModel, y: Array, start: Array | None) -> Refits:
+        where, p = locate_rows(model), len(model.names)
+        theta, root = np.zeros((len(y), p)), np.full((len(y), p, p), np.nan)
+        taus, shares = np.zeros(len(y)), {}
+        for d in range(len(y)):
+            fit = guarded_estimate(model, y[[d]], where, self.tau, self.max_iter, start)
+            z, taus[d] = fit.found.z[:1], fit.search.tau
+            if fit.found.status[0] not in TESTABLE:
+                continue
+            theta[d] = model.chart.theta(z[0])
+            if self.cov_type == "model":
+                root[d] = model_root(fit.model, z, taus[d])[0]
+            else:
+                working, shares[d] = fit.root(None)
+                root[d] = model.chart.jacobian(z)[0] @ working
+            root[d] *= np.sqrt(model.nobs / fit.model.nobs)
+        return Refits(theta, root, taus, shares)
+
+    def test(
+        self, model: BaseModel, y: Array, origin: Array, null: Null
+    ) -> tuple[Array, Refits]:
         """The standardised restrictions for each vector in y; NaN where the fit failed."""
-        theta, root, taus = self.refit(model, y, origin)
+        theta, root, taus, _ = refits = self.refit(model, y, origin)
         fitted = np.isfinite(root).all(axis=(1, 2))
         if null.theta0 is not None and self.cov_type == "model":
             for tau in np.unique(taus):
@@ -81,7 +117,10 @@ class Rule:
         result = np.full((len(y), null.df), np.nan)
         if fitted.any():
             result[fitted] = departures(null, theta[fitted], root[fitted], model.nobs)
-        return result
+        return result, refits
+
+    def departures(self, model: BaseModel, y: Array, origin: Array, null: Null) -> Array:
+        return self.test(model, y, origin, null)[0]
 
 
 def _in_working_coordinates(null: Null, chart: Chart, z: Array) -> tuple[Array, Array]:
@@ -162,7 +201,7 @@ def null_departures(
 
 
 def _replicate(rule: Rule, model: BaseModel, z: Array, L: Array, y: Array) -> Array:
-    theta, root, _ = rule.refit(model, y, z)
+    theta, root, *_ = rule.refit(model, y, z)
     error, loadings = (theta - model.chart.theta(z)) @ L.T, L @ root / np.sqrt(model.nobs)
     return np.concatenate([error[..., None], loadings], axis=2)
 

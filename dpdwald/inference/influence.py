@@ -11,12 +11,6 @@ from ..base.checks import Array
 from .power import LocalView, k_star, noncentral_power
 
 
-def __getattr__(name: str) -> Any:
-    if name != "WaldTest":
-        raise AttributeError(name)
-    return __import__("dpdwald.inference.wald", fromlist=[name]).WaldTest
-
-
 def second_order(view: LocalView, IF: Array) -> Any:
     """2 IF' A IF."""
     return 2 * np.square(view.shift(IF)).sum(axis=-1)

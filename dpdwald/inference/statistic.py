@@ -10,8 +10,8 @@ __all__ = [
     "extremity",
     "Reference",
     "f_reference",
+    "has_dispersion",
     "is_liberal",
-    "small_sample_note",
 ]
 
 from typing import Any, NamedTuple
@@ -96,14 +96,16 @@ DISPERSION_COLLAPSE = 3.5  # times tau squared: from a fit that hugs some of the
 TOLERABLE_LEVEL = 0.07  # for a test at 5%
 
 
+def has_dispersion(model: BaseModel) -> bool:
+    """Whether the spread is estimated, as a positive constant or by a formula."""
+    modelled = (name.startswith("dispersion~") for name in model.names)
+    return bool(model.chart.positive.any()) or any(modelled)
+
+
 def is_liberal(model: BaseModel, n: float, tau: float, df: int, method: str) -> bool:
     """Whether a test on n rows is likely to reject a true null too often."""
     rate = tau**2
-    if model.chart.positive.any():
+    if has_dispersion(model):
         rate = DISPERSION_BIAS * (method == "chi2") + DISPERSION_COLLAPSE * tau**2
     critical = special.chdtri(df, 0.05) * np.exp(-rate * (model.ncoef + 2) / n)
     return bool(special.chdtrc(df, critical) > TOLERABLE_LEVEL)
-
-
-def small_sample_note(model: BaseModel, tau: float, df: int, method: str) -> bool:
-    return is_liberal(model, model.nobs, tau, df, method)

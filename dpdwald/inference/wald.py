@@ -36,7 +36,7 @@ def _directions(d: Any, name: str, length: int) -> Array:
 
 
 def _view(test: "WaldTest", theta: Any, name: str = "theta") -> LocalView:
-    model = test.model
+    model = test.model.on_guard_scale() if test.model.guarded else test.model
     if model.clustered:
         text = (
             "This model comes from a fit with clusters, but planning takes the rows to be "

@@ -46,12 +46,14 @@ def _unsupported(root: Array, expected: Array) -> Array:
     )
 
 
-def _empirical(fit: Diagnosis, codes: Array | None, clusters: int) -> tuple[Array, str]:
+def _empirical(
+    fit: Diagnosis, codes: Array | None, clusters: int, working: Array | None
+) -> tuple[Array, str]:
     model, y, z = fit.model, fit.objective.y, fit.found.z[:1]
     expected = expected_root(model, z[0], fit.tau)
-    if codes is None:
+    if working is None and codes is None:
         working = empirical_root(model, y, z, fit.tau)
-    else:
+    elif working is None and codes is not None:
         working = cluster_root(model, y, z, fit.tau, codes, clusters)
     root = (model.chart.jacobian(z) @ working)[0]
     floor = 0 if expected is None else NEGLIGIBLE * abs(expected).max(axis=1)
@@ -75,8 +77,10 @@ class Covariance(NamedTuple):
     warnings: list[DPDWarning]
 
 
-def covariance(fit: Diagnosis, kind: str, codes: Array | None, clusters: int) -> Covariance:
-    """The covariance of a diagnosed fit, and all the fit's warnings."""
+def covariance(
+    fit: Diagnosis, kind: str, codes: Array | None, clusters: int, guard: Array | None
+) -> Covariance:
+    """The covariance and all the fit's warnings. A `guard` brings its own sandwich's F."""
     model, found, problems = fit.model, fit.found, fit.warnings()
     theta, status = model.chart.theta(found.z[0]), found.status[0]
     if status == Status.EXACT:
@@ -90,7 +94,7 @@ def covariance(fit: Diagnosis, kind: str, codes: Array | None, clusters: int) ->
             extreme = fit.tau and not problems and found.curvature[0] < VERY_FLAT
             doubt = flatness(found.curvature[0]) if extreme else ""
         else:
-            root, doubt = _empirical(fit, codes, clusters)
+            root, doubt = _empirical(fit, codes, clusters, guard)
     except UndefinedError as error:
         if status in (Status.DRIFT, Status.STALLED):
             return Covariance(None, str(problems[0]), problems)

@@ -3,7 +3,7 @@
 
 __all__ = ["Fit", "state_of"]
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
@@ -31,18 +31,6 @@ class Fit:
     """
 
     _state: State
-    warnings: tuple[DPDWarning, ...] = None  # type: ignore[assignment]
-
-    def __post_init__(self) -> None:
-        state = self._state
-        if self.warnings is not None:
-            state = replace(state, warnings=self.warnings)
-        vars(self).update(_state=state, warnings=state.warnings)
-
-    def __getattr__(self, name: str) -> Any:
-        if name in ("_source", "_names", "_inference", "_y"):
-            return getattr(self._state, name[1:])
-        raise AttributeError(name)
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT converged"
@@ -53,11 +41,16 @@ class Fit:
     @property
     def model(self) -> Any:
         """The model, without its response."""
-        return self._state.model
+        return self._state.given
+
+    @property
+    def warnings(self) -> tuple[DPDWarning, ...]:
+        """The warnings that were issued when the model was fitted."""
+        return self._state.warnings
 
     @property
     def tau(self) -> float:
-        """The tuning parameter, as given or as chosen."""
+        """The tuning parameter: as given or chosen, unless the guard lowered it."""
         return self._state.tau
 
     @property
@@ -155,9 +148,11 @@ class Fit:
         hypothesis : str, matrix, Simple, Linear or Nonlinear
             A string holds linear equations in the parameters' names, such as
             ``"a = 0, b = 2 * c"``. It is parsed, never evaluated.
-        method : {"chi2", "f", "bootstrap"}
-            The reference distribution. "bootstrap" simulates from the fit under the null,
-            and keeps its level in small samples.
+        method : {"chi2", "f", "satterthwaite", "bootstrap"}, optional
+            The reference distribution. The default is "chi2", the paper's; or, for a
+            guarded fit, "satterthwaite", an F whose degrees of freedom count the rows or
+            clusters that carry the estimate. "bootstrap" simulates from the fit under the
+            null, and keeps its level in small samples if the model is right.
         alternative : {"two-sided", "greater", "less"}
             For one restriction, whether its left side is greater or less than its right.
         draws : int
@@ -317,7 +312,9 @@ class Fit:
 
         They are listed under the caller's labels, the most extreme first, with their
         fitted means (as counts, for a binomial) and quantile residuals. For an exact fit
-        they are the rows off it.
+        they are the rows off it. A guarded fit also lists every row that it set aside,
+        and has a column that says why. If the rows are the rare outcomes of a binary
+        response, which are no errors, a warning says so.
 
         Examples
         --------

@@ -24,7 +24,10 @@ from ..base.errors import DPDWarning, warn
 from ..core.objective import Objective
 from ..core.protocol import BaseModel
 from ..inference.bootstrap import Rule
+from ..inference.guard import Guarded, check_switch, guarded_estimate
+from ..inference.screening import locate_rows
 from ..inference.tuning import GRID, Path
+from ..solver.minima import Minima
 from ..solver.multistart import Search
 from ..solver.search import find_minima
 from ..solver.status import Status
@@ -34,14 +37,16 @@ from .fit import Fit
 from .state import Source, State
 
 
-def _read_rule(tau: Any, max_iter: Any, cov_type: Any, clusters: Any, start: Any) -> Rule:
+def _read_rule(
+    tau: Any, max_iter: Any, cov_type: Any, clusters: Any, start: Any, guard: Any
+) -> Rule:
     tau = (
         check_choice(tau, "tau", ["auto", "iterated"])
         if isinstance(tau, str)
         else check_tau(tau)
     )
     if cov_type is None or (cov_type == "sandwich" and clusters is not None):
-        cov_type = "model" if clusters is None else "cluster"
+        cov_type = ("sandwich" if guard else "model") if clusters is None else "cluster"
     check_choice(cov_type, "cov_type", ["model", "sandwich", "cluster"])
     if (cov_type == "cluster") != (clusters is not None):
         raise ValueError(
@@ -116,8 +121,23 @@ def _fitted_rows(z: Array, tau: float, exact: bool, part: BaseModel, y: Array) -
     return np.concatenate([rows.mean_at(rows.predictor()), weights])
 
 
+def _estimate(
+    model: BaseModel, y: Array, rule: Rule, origin: Array | None
+) -> tuple[Objective, Minima, Guarded | None]:
+    """The objective that was minimised, its minima, and the guard's work if any."""
+    tau, max_iter = rule.tau, rule.max_iter
+    if model.guarded:
+        guard = guarded_estimate(model, y, locate_rows(model), tau, max_iter, origin)
+        return Objective(guard.model, guard.y, guard.search.tau), guard.found, guard
+    if isinstance(tau, str):
+        path = Path(Search(0, max_iter), model, y, origin)
+        tau = float(GRID[path.choose(iterate=tau == "iterated")[0]])
+    found = find_minima(Search(tau, max_iter), model, y, origin)[0]
+    return Objective(model, y, tau), found, None
+
+
 def _assemble(
-    model: BaseModel,
+    given: BaseModel,
     y: Array,
     rule: Rule,
     origin: Array | None,
@@ -125,14 +145,10 @@ def _assemble(
     labels: pd.Index | None,
     source: Source,
 ) -> State:
-    kept, model = model, model.verified()
-    if isinstance(rule.tau, str):
-        path = Path(Search(0, rule.max_iter), model, y, origin)
-        tau = GRID[path.choose(iterate=rule.tau == "iterated")[0]]
-    else:
-        tau = rule.tau
-    objective = Objective(model, y, tau)
-    found = find_minima(Search(tau, rule.max_iter), model, y, origin)[0]
+    scaled = given.on_guard_scale() if given.guarded else given
+    model = scaled.verified()
+    objective, found, guard = _estimate(model, y, rule, origin)
+    tau = objective.tau
     if found.status[0] == Status.INVALID:
         if not model.chart.positive.any():
             model.check_tilt(np.zeros(len(model.names)), tau)
@@ -141,11 +157,24 @@ def _assemble(
 
     exact = found.status[0] == Status.EXACT
     rows = model.collect(partial(_fitted_rows, found.z[:1], tau, exact), y)
-    diagnosis = Diagnosis(objective, found, labels, rule.max_iter, rows[1])
-    clusters = 0 if codes is None else _count_clusters(codes, model)
-    root, undefined, problems = covariance(diagnosis, rule.cov_type, codes, clusters)
+    used = labels, rows[1], codes
+    if guard and not (kept := guard.screening.kept).all():
+        rows[1, ~kept] = 0
+        names = pd.RangeIndex(len(kept)) if labels is None else labels
+        used = names[kept], rows[1, kept], None if codes is None else codes[kept]
+    diagnosis = Diagnosis(objective, found, used[0], rule.max_iter, used[1])
+    clusters = 0 if used[2] is None else _count_clusters(used[2], objective.model)
+    working, shares = None, None
+    if guard and rule.cov_type != "model" and not exact:
+        working, shares = guard.root(used[2])
+    root, undefined, problems = covariance(
+        diagnosis, rule.cov_type, used[2], clusters, working
+    )
     return State(
-        model=kept,
+        given=given,
+        model=scaled,
+        screening=guard.screening if guard else None,
+        shares=shares,
         y=y,
         labels=labels,
         source=source,
@@ -166,7 +195,7 @@ def _assemble(
 def refit(fit: State, tau: float) -> Fit:
     """The same data at another tau, by a full search. Its warnings are not issued."""
     rule = replace(fit.rule, tau=tau, local=False)
-    return Fit(_assemble(fit.model, fit.y, rule, None, fit.codes, fit.labels, fit.source))
+    return Fit(_assemble(fit.given, fit.y, rule, None, fit.codes, fit.labels, fit.source))
 
 
 def fit_model(
@@ -175,6 +204,7 @@ def fit_model(
     tau: float | str = 0.3,
     start: Any = None,
     *,
+    guard: bool = False,
     cov_type: str | None = None,
     clusters: Any = None,
     freq_weights: Any = None,
@@ -186,7 +216,8 @@ def fit_model(
     """Fit a model; the arguments are those of `Model.fit`, and a formula's own `doubts`."""
     for doubt in doubts:  # first, since they may explain an error below
         warn(doubt)
-    rule = _read_rule(tau, max_iter, cov_type, clusters, start)
+    guard = check_switch(guard, "guard")
+    rule = _read_rule(tau, max_iter, cov_type, clusters, start, guard)
     model = model.weighted(freq_weights, design_weights)
     labels = model.labels
     if labels is None and isinstance(y, pd.Series):
@@ -196,9 +227,9 @@ def fit_model(
     codes = None if clusters is None else _read_clusters(clusters, model)
     origin = None if start is None else model.locate(start, "start")
     _check_enough_rows(Objective(model, y, 0))
-    if model.clustered != (codes is not None):
+    if (model.clustered, model.guarded) != (codes is not None, guard):
         model = copy.copy(model)
-        model.clustered = codes is not None
+        model.clustered, model.guarded = codes is not None, guard
     fit = _assemble(model, y, rule, origin, codes, labels, source)
     for problem in fit.warnings:
         warn(problem)

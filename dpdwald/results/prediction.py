@@ -13,10 +13,11 @@ from scipy import special
 from ..base.checks import Array, check_choice, check_probability, name_rows
 from ..base.errors import UndefinedError
 from ..core.objective import in_batches
-from ..core.protocol import BaseModel, Densities
+from ..core.protocol import BaseModel
+from ..inference.residuals import quantile_residuals
 from ..inference.statistic import Reference, f_reference
 from .state import State
-from .testing import read_method, separate_references
+from .testing import read_method, reference_for, separate_references
 
 
 def _mean(z: Array, part: BaseModel, _: Any) -> Array:
@@ -97,7 +98,7 @@ def _with_intervals(
         spread = spread if new and method is None else Reference()
         width = spread.width(alpha)
     elif chosen == "f" or model.lazy:
-        width = f_reference(fit.model, fit.z, fit.clusters).width(alpha)
+        width = reference_for(fit, "f", root[None]).width(alpha)
     else:
         sizes = np.linalg.norm(root, axis=1)
         slopes = model.collect(partial(_changes, z, np.diag(sizes))).T / sizes @ inverse
@@ -159,18 +160,6 @@ def predict(
     return _labelled(table, labels)
 
 
-def _quantile_residuals(discrete: bool, position: Any, rows: Densities, y: Array) -> Array:
-    (below, above), log_f = rows.tails(y), rows.log_density(y)
-    if discrete:
-        below = rows.tails(y - 1)[0] + position * np.exp(log_f)
-        above = above + (1 - position) * np.exp(log_f)
-    tail = np.minimum(below, above)
-    remote = np.sqrt(2 * np.clip(rows.log_peak() - log_f, 684, 1e307))
-    return np.where(tail > 1e-299, -special.ndtri(tail), remote) * np.where(
-        below < above, -1, 1
-    )
-
-
 def residuals(fit: State, kind: Any, rng: Any) -> Any:
     """The work of `Fit.residuals`."""
     check_choice(kind, "kind", ["response", "pearson", "quantile"])
@@ -181,11 +170,9 @@ def residuals(fit: State, kind: Any, rng: Any) -> Any:
         y = np.vstack([y, np.random.default_rng(rng).random(model.nrows)])
 
     def compute(part: BaseModel, data: Array) -> Array:
-        rows, y = part.at(z), data[:1]
         if kind == "quantile":
-            return _quantile_residuals(
-                part.discrete, data[1] if len(data) > 1 else 0.5, rows, y
-            )
+            return quantile_residuals(z, part, data)
+        rows, y = part.at(z), data[:1]
         mean = rows.mean()
         if kind == "pearson":
             ratio = np.where(np.isinf(mean), -mean, (y - mean) / np.sqrt(rows.variance()))

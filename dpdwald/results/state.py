@@ -14,6 +14,8 @@ from ..base.checks import Array
 from ..base.errors import DPDWarning, UndefinedError
 from ..core.protocol import BaseModel
 from ..inference.bootstrap import Rule
+from ..inference.satterthwaite import Shares
+from ..inference.screening import Screening
 from ..solver.minima import Minima
 from ..solver.status import Status
 
@@ -35,7 +37,8 @@ class Source:
 class State:
     """Everything that is known about a fit."""
 
-    model: BaseModel
+    given: BaseModel  # the caller's model
+    model: BaseModel  # the same, on the guard's scale if there is a guard
     y: Array  # (1, n)
     labels: pd.Index | None
     source: Source
@@ -50,6 +53,8 @@ class State:
     root: Array | None  # its product with its transpose is the covariance of theta
     undefined: str  # why there is no inference, if there is none
     warnings: tuple[DPDWarning, ...]
+    screening: Screening | None  # the guard's verdict on the rows
+    shares: Shares | None  # for the guard's reference distribution
 
     @property
     def z(self) -> Array:
@@ -75,6 +80,13 @@ class State:
     def names(self) -> list[str]:
         """The names of the coefficients."""
         return list(self.model.names[: self.model.ncoef])
+
+    def believed(self) -> tuple[BaseModel, Array]:
+        """The model and the responses, without any rows that the guard set aside."""
+        if self.screening is None or self.screening.kept.all():
+            return self.model, self.y
+        rows = np.flatnonzero(self.screening.kept)
+        return self.model.take(rows), self.y[:, rows]
 
     def inference(self) -> Array:
         """The covariance's root, or an error that says why there is none."""

@@ -1,17 +1,21 @@
 # Generated from nbs/internals/results/summary.ipynb. Edit the notebook.
 """One summary, as text, HTML or LaTeX."""
 
-__all__ = ["Table", "Summary", "summarise"]
+__all__ = ["Table", "LISTED", "LISTED_ASIDE", "Summary", "summarise"]
 
 import html
 import textwrap
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..base.checks import Array
+from ..inference.screening import Screening
 from .state import State
+from .tables import events_note, reasons
 from .testing import read_method, reliability_notes
 
 Table = list[list[str]]  # a header, then rows
@@ -107,13 +111,15 @@ def _heading(fit: State) -> list[str]:
     if given not in (None, 1, *fit.theta[model.ncoef :]):
         facts.append(f"dispersion = {given:.4g} (given)")
     facts.append(f"objective = {fit.found.value[0]:.6g}")
-    lines = [f"Minimum DPD fit of {source.formula or source.response}: {model.describe()}"]
+    title = "Guarded minimum" if model.guarded else "Minimum"
+    lines = [f"{title} DPD fit of {source.formula or source.response}: {model.describe()}"]
     lines += [", ".join(facts), *source.notes]
     if fit.rule.cov_type != "model":
         kind = (
             f"clustered, {fit.clusters} clusters" if fit.clusters else "empirical sandwich"
         )
-        lines.append(f"Standard errors: {kind}.")
+        corrected = ", corrected for leverage" * model.guarded
+        lines.append(f"Standard errors: {kind}{corrected}.")
     if model.design_weights is not None:
         discounted = int(np.sum(model.design_weights < model.design_weights.max() / 2))
         lines.append(
@@ -152,30 +158,62 @@ def _coefficients(fit: State, tidy: pd.DataFrame, alpha: float, method: str) -> 
     return table
 
 
+LISTED, LISTED_ASIDE = 6, 15  # rows; `outliers` has the rest
+
+
+def _rows(fit: State, rows: Array, title: str, last: Iterable[str]) -> Table:
+    columns = np.asarray(fit.y[0, rows]), fit.expected(rows)
+    labels = rows if fit.labels is None else fit.labels[rows]
+    return [["row", fit.source.response, "fitted", title]] + [
+        [str(label), f"{y:.6g}", f"{mean:.4g}", entry]
+        for label, y, mean, entry in zip(labels, *columns, last, strict=True)
+    ]
+
+
+def _guard(fit: State, screening: Screening) -> list[str | Table]:
+    """What the guard did, and what it left out."""
+    aside, parts = np.flatnonzero(~screening.kept), list[str | Table]()
+    if len(aside):
+        rest = " The first few are below, and all are in fit.outliers()."
+        rest *= len(aside) > LISTED_ASIDE
+        shown = aside[:LISTED_ASIDE]
+        parts.append(
+            f"The guard set aside {len(aside):,} of {fit.model.nrows:,} rows.{rest}"
+        )
+        parts.append(_rows(fit, shown, "why", reasons(screening, shown)))
+    notes = [screening.omitted or "The guard set no row aside." * (not len(aside))]
+    if remote := np.count_nonzero(screening.doubtful):
+        notes.append(f"The standard errors allow for doubt about {remote:,} remote rows.")
+    if scale := fit.model.response_scale:
+        notes.append(f"The divergence is measured on the {scale} scale of the response.")
+    asked = fit.rule.tau
+    if not isinstance(asked, str) and fit.tau < asked:
+        cause = (
+            f"the residuals are {screening.spread:.1f} times as wide as the family allows"
+            if screening.spread > 1
+            else "there are few rows for each coefficient"
+        )
+        notes.append(f"Tau was lowered from {asked:g} because {cause}.")
+    return [*parts, " ".join(filter(None, notes))] if any(notes) else parts
+
+
 def _lightest(fit: State) -> list[str | Table]:
-    weights, n = fit.weights, fit.model.nrows
-    low = int((weights < 0.5).sum())
-    if not low:
-        return (
-            ["No row has a weight below 0.5."]
-            if fit.tau
-            else ["At tau = 0 no row is down-weighted."]
-        )
+    weights, n, others = fit.weights, fit.model.nrows, ""
+    if fit.screening and not (kept := fit.screening.kept).all():
+        weights, n, others = np.where(kept, weights, 1), int(kept.sum()), "other "
+    if not (low := int((weights < 0.5).sum())):
+        none = f"No {others}row has a weight below 0.5."
+        return [none if fit.tau else f"At tau = 0 no {others}row is down-weighted."]
+    count = min(low, LISTED)
     if fit.model.lazy:
-        rows = np.asarray(weights.argtopk(-min(low, 6)))  # type: ignore[attr-defined]
+        rows = np.asarray(weights.argtopk(-count))  # type: ignore[attr-defined]
     else:
-        rows = np.flatnonzero(
-            weights <= np.partition(weights, min(low, 6) - 1)[min(low, 6) - 1]
-        )
-        rows = rows[np.argsort(weights[rows], kind="stable")[:6]]
-    columns = fit.y[0, rows], fit.expected(rows), weights[rows]
-    numbers = np.column_stack([np.asarray(column) for column in columns])
-    table = [["row", fit.source.response, "fitted", "weight"]]
-    for label, (y, mean, weight) in zip(
-        rows if fit.labels is None else fit.labels[rows], numbers, strict=True
-    ):
-        table.append([str(label), f"{y:.6g}", f"{mean:.4g}", f"{weight:.3f}"])
-    return [f"{low:,} of {n:,} rows have a weight below 0.5. Those that lost most:", table]
+        rows = np.flatnonzero(weights <= np.partition(weights, count - 1)[count - 1])
+        rows = rows[np.argsort(weights[rows], kind="stable")[:count]]
+    head = f"{low:,} of {n:,} {others}rows have a weight below 0.5. Those that lost most:"
+    table = _rows(fit, rows, "weight", (f"{w:.3f}" for w in np.asarray(weights[rows])))
+    note = "" if fit.model.lazy else events_note(fit, np.flatnonzero(weights < 0.5))
+    return [head, table, note] if note else [head, table]
 
 
 def summarise(fit: State, tidy: pd.DataFrame, alpha: float, method: Any) -> Summary:
@@ -186,4 +224,5 @@ def summarise(fit: State, tidy: pd.DataFrame, alpha: float, method: Any) -> Summ
     if others := int(fit.found.admissible[1:].sum()):
         notes.append(f"Other admissible minima found: {others}. See fit.minima.")
     table = _coefficients(fit, tidy, alpha, method)
-    return Summary((*_heading(fit), *warnings, table, *_lightest(fit), *notes))
+    guard = _guard(fit, fit.screening) if fit.screening else []
+    return Summary((*_heading(fit), *warnings, table, *guard, *_lightest(fit), *notes))

@@ -1,7 +1,16 @@
 # Generated from nbs/internals/results/tables.ipynb. Edit the notebook.
 """Coefficients, terms, minima and outliers as labelled frames."""
 
-__all__ = ["standard_errors", "coefficients", "term_tests", "minima", "outliers"]
+__all__ = [
+    "RARE",
+    "standard_errors",
+    "coefficients",
+    "term_tests",
+    "minima",
+    "reasons",
+    "events_note",
+    "outliers",
+]
 
 from typing import Any
 
@@ -10,12 +19,15 @@ import pandas as pd
 from scipy import special
 
 from ..base.checks import Array, check_probability
-from ..base.errors import UndefinedError
+from ..base.errors import DPDWarning, UndefinedError, warn
 from ..inference.hypotheses import Linear
+from ..inference.screening import Screening
 from ..solver.status import Status
 from .prediction import residuals
 from .state import State
 from .testing import read_method, run_test, separate_references
+
+RARE = 0.1  # the share below which one outcome of a binary response counts as rare
 
 
 def standard_errors(fit: State) -> Array:
@@ -76,15 +88,46 @@ def minima(fit: State) -> pd.DataFrame:
     )
 
 
+def reasons(screening: Screening, rows: Array) -> Array:
+    """Why the guard set each of these rows aside; blank for a row that it kept."""
+    why = np.where(screening.remote[rows], "remote and off the fit", "response")
+    return np.where(screening.kept[rows], "", why)
+
+
+def events_note(fit: State, rows: Array) -> str:
+    """A caution, if these rows are just the rare outcomes of a binary response."""
+    if not (len(rows) and fit.model.discrete) or fit.model.lazy:
+        return ""
+    y, trials = fit.y[0], getattr(fit.model, "trials", None)
+    if not ((y == 0) | (y == 1)).all() or (trials is not None and trials.max() > 1):
+        return ""
+    ones = fit.model.count(y == 1) / fit.model.nobs
+    rare = y == (ones < 0.5)
+    if min(ones, 1 - ones) > RARE or rare[rows].mean() < 0.5:
+        return ""
+    return (
+        f"{rare[rows].sum()} of these {len(rows)} rows are among the {rare.sum()} rare "
+        "events. A rare event is always improbable, so they are not errors: do not remove "
+        "them."
+    )
+
+
 def outliers(fit: State, alpha: Any) -> pd.DataFrame:
     """The rows outside the central 1 - alpha of their distributions, the worst first."""
     bound = -special.ndtri(check_probability(alpha, "alpha") / 2)
     scores = np.asarray(residuals(fit, "response" if fit.exact else "quantile", None))
-    rows = np.flatnonzero(fit.weights == 0 if fit.exact else abs(scores) > bound)
+    listed = np.asarray(fit.weights == 0 if fit.exact else abs(scores) > bound)
+    rows = np.flatnonzero(listed | ~fit.screening.kept if fit.screening else listed)
     rows = rows[np.argsort(-abs(scores[rows]), kind="stable")]
     columns = fit.y[0, rows], fit.expected(rows), scores[rows], fit.weights[rows]
-    return pd.DataFrame(
+    table = pd.DataFrame(
         np.column_stack([np.asarray(column) for column in columns]),
         rows if fit.labels is None else fit.labels[rows],
         ["response", "fitted", "residual", "weight"],
     )
+    if fit.screening:
+        table["set_aside"] = reasons(fit.screening, rows)
+    if note := events_note(fit, rows):
+        table.attrs["notes"] = [note]
+        warn(DPDWarning(note))
+    return table

@@ -6,6 +6,7 @@ __all__ = [
     "ALTERNATIVES",
     "FEW_CLUSTERS",
     "FLAT",
+    "choose_method",
     "read_method",
     "check_bootstrap",
     "reference_for",
@@ -22,6 +23,7 @@ from typing import Any
 import numpy as np
 
 from dpdwald.inference.bootstrap import (
+    Rule,
     Studentised,
     monte_carlo_pvalue,
     null_departures,
@@ -38,6 +40,7 @@ from dpdwald.inference.statistic import (
 
 from ..base.checks import Array, check_choice, check_count, listing
 from ..base.errors import DPDWarning, UndefinedError, warn
+from ..core.protocol import BaseModel
 from ..inference.asymptotics import covariance_root
 from ..inference.hypotheses import Nonlinear, Null, bind
 from .covariance import NEGLIGIBLE, expected_root
@@ -45,13 +48,25 @@ from .diagnosis import flatness
 from .outcome import WaldResult
 from .state import State
 
-METHODS = ("chi2", "f", "bootstrap")
+METHODS = ("chi2", "f", "satterthwaite", "bootstrap")
 ALTERNATIVES = ("two-sided", "greater", "less")
 
 
+def choose_method(model: BaseModel, rule: Rule, method: Any) -> str:
+    """The method asked for, or the one that suits this kind of fit."""
+    corrected = model.guarded and rule.cov_type != "model"
+    if method is None:
+        return "satterthwaite" if corrected else "f" if model.guarded else "chi2"
+    if check_choice(method, "method", METHODS) == "satterthwaite" and not corrected:
+        raise ValueError(
+            "method='satterthwaite' belongs to the guard's covariance. Fit with guard=True "
+            "and the default cov_type, or use method='f'."
+        )
+    return method
+
+
 def read_method(fit: State, method: Any) -> str:
-    """The method asked for, or the fit's own."""
-    return "chi2" if method is None else check_choice(method, "method", METHODS)
+    return choose_method(fit.model, fit.rule, method)
 
 
 def check_bootstrap(fit: State, draws: Any) -> int:
@@ -68,7 +83,11 @@ def check_bootstrap(fit: State, draws: Any) -> int:
 
 def reference_for(fit: State, method: str, slopes: Array) -> Reference:
     """The reference of m tests, each of r restrictions with these slopes, (m, r, p)."""
-    return f_reference(fit.model, fit.z, fit.clusters) if method == "f" else Reference()
+    if method == "satterthwaite" and fit.shares:
+        return fit.shares.reference(slopes)
+    if method == "f":
+        return f_reference(fit.believed()[0], fit.z, fit.clusters)
+    return Reference()
 
 
 def separate_references(
@@ -76,7 +95,8 @@ def separate_references(
 ) -> Reference | Studentised:
     """The reference of each row of L theta, taken alone."""
     if method == "bootstrap":
-        return Studentised(fit.model, fit.z, fit.rule, L, check_bootstrap(fit, draws), rng)
+        draws = check_bootstrap(fit, draws)
+        return Studentised(fit.believed()[0], fit.z, fit.rule, L, draws, rng)
     return reference_for(fit, method, L[:, None])
 
 
@@ -84,19 +104,21 @@ FEW_CLUSTERS = 30  # below this, clustered tests reject well above their level
 FLAT = 0.25  # curvature at which the model's standard errors are about half the truth
 
 
-def reliability_notes(fit: Any, df: int, method: str) -> tuple[str, ...]:
+def reliability_notes(fit: State, df: int, method: str) -> tuple[str, ...]:
     """Reasons to doubt a p-value from this method."""
-    fit = getattr(fit, "_state", fit)
     model, notes = fit.model, []
+    if method == "satterthwaite":
+        return ()
     if fit.clusters:
         few = f"With only {fit.clusters} clusters p-values tend to be too small"
         remedy = '. method="f" helps.' if method == "chi2" else ', even with method="f".'
+        remedy += " guard=True allows for few clusters." * (not model.guarded)
         return (few + remedy,) if fit.clusters < FEW_CLUSTERS else ()
     if method != "bootstrap" and is_liberal(model, model.nobs, fit.tau, df, method):
         notes.append(
             f"With n = {model.nobs:.0f}, k = {model.ncoef} and tau = {fit.tau:g} the "
             f"{'chi-square' if method == 'chi2' else 'F'} p-values are unreliable: they "
-            'tend to be too small. Use wald_test(..., method="bootstrap").'
+            'tend to be too small. Use guard=True, or method="bootstrap".'
         )
     if method != "bootstrap" and isinstance(fit.rule.tau, str):
         notes.append(
@@ -108,18 +130,17 @@ def reliability_notes(fit: Any, df: int, method: str) -> tuple[str, ...]:
     return tuple(notes)
 
 
-def read_null(fit: Any, hypothesis: Any) -> Null:
+def read_null(fit: State, hypothesis: Any) -> Null:
     """Bind a hypothesis to a fit, refusing one that the fit cannot test."""
-    fit = getattr(fit, "_state", fit)
     model, scale = fit.model, np.linalg.norm(fit.inference(), axis=1)
     null = bind(hypothesis, model.chart, model.ncoef, fit.theta, scale)
     involved = null.slopes(fit.theta[None])[0].any(axis=0)
     if (involved & fit.infinite).any():
         terms = listing(np.array(model.names)[involved & fit.infinite])
         raise UndefinedError(f"A Wald test of {terms} is undefined. {fit.warnings[0]}")
-    at_limit, words = model.limit(fit.z[None])
-    if at_limit[0] and null.theta0 is None and (involved & model.chart.positive).any():
-        raise UndefinedError(f"A Wald test of the dispersion is undefined. {words}")
+    if null.theta0 is None and (gone := involved & model.vanished(fit.z[None])[0]).any():
+        terms, words = listing(np.array(model.names)[gone]), model.limit(fit.z[None])[1]
+        raise UndefinedError(f"A Wald test of the {terms} is undefined. {words}")
     if (
         null.df == involved.sum() == 1
         and model.chart.positive[involved][0]
@@ -137,7 +158,7 @@ def read_null(fit: Any, hypothesis: Any) -> Null:
 
 
 def _observed(fit: State, null: Null) -> Array:
-    model, theta, root = fit.model, fit.theta[None], fit.inference()
+    model, theta, root = fit.believed()[0], fit.theta[None], fit.inference()
     if fit.rule.cov_type != "model":
         expected = expected_root(model, fit.z, fit.tau)
         expected = root if expected is None else expected / np.sqrt(model.nobs)
@@ -163,10 +184,10 @@ def _observed(fit: State, null: Null) -> Array:
 def _calibrate(
     fit: State, null: Null, result: WaldResult, score: float, draws: int, rng: Any
 ) -> WaldResult:
-    origin = restricted_estimate(
-        fit.model, fit.y, fit.tau, null, fit.z if fit.rule.local else None
-    )
-    simulated, failed = null_departures(fit.model, origin, fit.rule, null, draws, rng)
+    model, y = fit.believed()
+    start = fit.z if fit.rule.local or model.guarded else None
+    origin = restricted_estimate(model, y, fit.tau, null, start)
+    simulated, failed = null_departures(model, origin, fit.rule, null, draws, rng)
     scores = extremity(simulated, result.alternative)
     pvalue = monte_carlo_pvalue(scores, score)
     notes = result.notes

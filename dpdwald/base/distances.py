@@ -1,0 +1,170 @@
+# Generated from nbs/internals/base/distances.ipynb. Edit the notebook.
+"""How far a row's covariates lie from the bulk, measured so that outliers cannot hide."""
+
+__all__ = [
+    "RIDGE",
+    "START_CELLS",
+    "MOST_STARTS",
+    "FINALISTS",
+    "STEPS",
+    "FEW_VALUES",
+    "SAMPLE",
+    "BLOCK",
+    "EDGE",
+    "MOSTLY_ZERO",
+    "FLAT",
+    "MAD",
+    "mean_and_factor",
+    "whitened",
+    "squared_distances",
+    "tightest_half",
+    "continuous",
+    "representatives",
+    "median_and_mad",
+    "Remoteness",
+    "remoteness",
+]
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .blocks import fingerprints, split, systematic_sample
+from .checks import Array
+
+RIDGE = 1e-10  # keeps the covariance of points on a plane invertible
+START_CELLS, MOST_STARTS = 4e6, 300  # bound the work on random starts
+FINALISTS, STEPS = 10, 16  # the best starts take this many steps, enough to settle
+
+
+def mean_and_factor(points: Array) -> tuple[Array, Array]:
+    """The centre and the Cholesky factor of the covariance, for a batch of point sets."""
+    centre = points.mean(axis=-2, keepdims=True)
+    centred = points - centre
+    covariance = centred.swapaxes(-1, -2) @ centred / points.shape[-2]
+    ridge = RIDGE * (1 + covariance) * np.eye(points.shape[-1])
+    return centre, np.linalg.cholesky(covariance + ridge)
+
+
+def whitened(points: Array, centre: Array, factor: Array) -> Array:
+    return (points - centre) @ np.linalg.inv(factor).swapaxes(-1, -2)
+
+
+def squared_distances(points: Array, centre: Array, factor: Array) -> Array:
+    return np.square(whitened(points, centre, factor)).sum(axis=-1)
+
+
+def tightest_half(points: Array, quick: bool = False) -> tuple[Array, Array]:
+    """The MCD of points centred at their medians; `quick` tries only the inner half."""
+    n, q = points.shape
+    half = min(n, (n + q + 1) // 2)
+    inner = np.square(points).sum(axis=1).argsort()[None, :half]
+    centre, factor = mean_and_factor(points[inner])
+    rounds = [1, 1]
+    if not quick:
+        count = int(np.clip(START_CELLS / (n * q), FINALISTS, MOST_STARTS))
+        first = np.random.default_rng(0).random((count, n)).argsort(axis=1)[:, : q + 1]
+        pairs = zip(mean_and_factor(points[first]), (centre, factor), strict=True)
+        centre, factor = (np.concatenate(pair) for pair in pairs)
+        rounds = [count, *[FINALISTS] * STEPS, 1]
+    for keep in rounds:
+        distances = squared_distances(points, centre, factor)
+        centre, factor = mean_and_factor(
+            points[np.argpartition(distances, half - 1)[:, :half]]
+        )
+        best = np.log(factor.diagonal(axis1=1, axis2=2)).sum(axis=1).argsort()[:keep]
+        centre, factor = centre[best], factor[best]
+    return centre[0], factor[0]
+
+
+FEW_VALUES = 3  # as in an indicator, or a contrast of -1, 0 and 1
+SAMPLE = 2000  # rows, which fix a covariance to a few per cent
+BLOCK = 2**15
+
+
+def continuous(X: Array) -> Array:
+    """Which columns are continuous."""
+    ordered, half = np.sort(X, axis=0), (len(X) + 1) // 2
+    varied = np.count_nonzero(np.diff(ordered, axis=0), axis=0) >= FEW_VALUES
+    return varied & (ordered[half - 1 :] != ordered[: len(X) - half + 1]).all(axis=0)
+
+
+def representatives(X: Array, counts: Array | None) -> Array:
+    """A sample of the observations, in an order that ignores the order of the rows."""
+    counts = np.ones(len(X)) if counts is None else counts
+    chance = counts * min(1, SAMPLE / counts.sum())
+    keys = np.concatenate([fingerprints([X[rows]]) for rows in split(len(X), BLOCK)])
+    sample = X[systematic_sample(keys, chance)]
+    return sample[np.lexsort(sample.T)]
+
+
+def median_and_mad(X: Array) -> tuple[Array, Array]:
+    middle = np.median(X, axis=0)
+    return middle, np.median(abs(X - middle), axis=0)
+
+
+EDGE = 0.025  # the share of normal rows outside the bulk
+MOSTLY_ZERO = 0.2  # a column with this share of zeros is not part of one elliptical cloud
+FLAT = 1e-3  # a spread, in robust standard deviations, that puts the half on a plane
+MAD = 0.6745  # of a standard normal
+
+
+class Remoteness(NamedTuple):
+    """Where each row's covariates lie."""
+
+    ratio: Array  # (n,); above 1 outside the bulk
+    directions: Array  # (rows outside the bulk, q), unit vectors from its centre
+
+
+def _scales(sample: Array) -> tuple[Array, Array, Array, Array]:
+    """The columns to measure, their centres and spreads, and which are often zero."""
+    sparse = (sample == 0).mean(axis=0) > MOSTLY_ZERO
+    usable = ~sparse & continuous(sample)
+    middle, unit = np.zeros((2, sample.shape[1]))
+    middle[usable], unit[usable] = median_and_mad(sample[:, usable])
+    for j in np.flatnonzero(sparse & (~np.isin(sample, (-1, 0, 1))).any(axis=0)):
+        present = sample[sample[:, j] != 0, j]
+        if continuous(present[:, None])[0]:
+            middle[j], unit[j] = median_and_mad(present)
+    columns = np.flatnonzero(unit)
+    return columns, middle[columns], unit[columns] / MAD, sparse[columns]
+
+
+def _bulk(points: Array, joint: Array, quick: bool) -> tuple[Array, Array, Array]:
+    """The columns that can be measured jointly, and the centre and factor of their bulk."""
+    while 1 < len(joint) < len(points) / 4:  # with fewer rows the MCD is mostly noise
+        cloud, (median, edge) = points[:, joint], special.chdtri(len(joint), [0.5, EDGE])
+        centre, factor = tightest_half(cloud, quick)
+        if (flat := factor.diagonal() < FLAT).any():
+            joint = joint[~flat]
+            continue
+        # Refit on all of the bulk, which is less noisy, and give distances their median.
+        squares = squared_distances(cloud, centre, factor)
+        centre, factor = mean_and_factor(
+            cloud[squares <= edge * np.median(squares) / median]
+        )
+        squares = squared_distances(cloud, centre, factor)
+        return joint, centre, factor * np.sqrt(np.median(squares) / median)
+    return joint[:0], np.zeros(0), np.eye(0)
+
+
+def remoteness(X: Array, counts: Array | None, quick: bool = False) -> Remoteness | None:
+    """The remoteness of each row; None if no column is continuous."""
+    sample = X[:: 1 + len(X) // SAMPLE] if quick else representatives(X, counts)
+    columns, middle, unit, sparse = _scales(sample)
+    if not len(columns):
+        return None
+    points = (sample[:, columns] - middle) / unit
+    joint, centre, factor = _bulk(points, np.flatnonzero(~sparse), quick)
+    edges = special.chdtri([max(len(joint), 1), 1], [EDGE, EDGE / len(columns)])
+    ratios, directions = [], []
+    for rows in split(len(X), BLOCK):
+        block = X[rows][:, columns]
+        points = np.where(sparse & (block == 0), 0, (block - middle) / unit)
+        alone = np.square(points).max(axis=1)
+        points[:, joint] = white = whitened(points[:, joint], centre, factor)
+        ratios.append(np.maximum(np.square(white).sum(axis=1) / edges[0], alone / edges[1]))
+        outside = points[ratios[-1] > 1]
+        directions.append(outside / np.linalg.norm(outside, axis=1, keepdims=True))
+    return Remoteness(np.concatenate(ratios), np.concatenate(directions))
