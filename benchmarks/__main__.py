@@ -4,7 +4,7 @@ import argparse
 import subprocess
 import sys
 
-STUDIES = ["speed", "cluster", "reliability", "level"]
+STUDIES = ["speed", "cluster", "reliability", "level", "coverage"]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)

@@ -67,7 +67,7 @@ def measure(cell: Cell) -> dict[str, Any]:
     with np.errstate(all="ignore"):
         departure = rule.departures(model, y, view.z, view.null)
         # Under this null the restricted fit is the fit of the smaller model.
-        theta, root, _ = rule.refit(small, y, view.z)
+        theta, root, *_ = rule.refit(small, y, view.z)
         theta = theta[np.isfinite(root).all(axis=(1, 2))]
         again = small.at(small.chart.z(theta)).sample(rng)
         star = np.square(rule.departures(model, again, view.z, view.null)).sum(axis=1)

@@ -44,7 +44,7 @@ def test_restricting_the_dispersion_is_knowing_it():
 def test_batched_refits_are_the_ordinary_fit(family, tau):
     model = model_of(family, design(25))
     ys = model.sample(truth(family), size=6, rng=0)
-    theta, _, _ = Rule(tau).refit(model, ys, model.locate(truth(family)))
+    theta = Rule(tau).refit(model, ys, model.locate(truth(family))).theta
     assert_allclose(theta, [model.fit(y, tau).theta for y in ys], rtol=1e-6, atol=1e-7)
 
 
