@@ -1,5 +1,10 @@
 # Each target sets up what it needs in .venv. CONTRIBUTING.md describes them.
 PYTHON ?= $(shell python3.11 -V > /dev/null 2>&1 && echo python3.11 || echo python3)
+# The latest release among the Pythons on the path and in pyenv.
+PYTHON_FOLDERS = $(subst :, ,$(PATH)) $(or $(PYENV_ROOT),$(HOME)/.pyenv)/versions/*/bin
+NEWEST_PYTHON ?= $(shell for python in $(wildcard $(PYTHON_FOLDERS:=/python3.[1-9][0-9])); do \
+	$$python -c 'import sys; v = sys.version_info; v[3] == "final" and print(*v[1:3], sys.executable)' \
+	2> /dev/null; done | sort -k1,1n -k2,2n | tail -n 1 | cut -d ' ' -f 3-)
 WORKERS ?= 2
 
 # uv installs no bytecode. If Python could not keep its own, each notebook would spend
@@ -8,6 +13,7 @@ unexport PYTHONDONTWRITEBYTECODE
 
 BIN := .venv/bin
 LOWEST := _build/lowest
+NEWEST := _build/newest
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 PYTEST := $(ONE_THREAD) $(BIN)/python -m pytest -q -n $(WORKERS) --dist worksteal
 
@@ -16,7 +22,13 @@ PYTEST := $(ONE_THREAD) $(BIN)/python -m pytest -q -n $(WORKERS) --dist workstea
 install = $(BIN)/uv pip install -q --python $(1)/bin/python $(2) \
 	|| $(BIN)/python -m pip --python $(1)/bin/python install -q $(2)
 
-.PHONY: demo test test-browser test-packaging lowest book export lint bench clean
+# $(call quick_tests,ENVIRONMENT,OPTIONS): the demo, the doctests, and tests that need no extras.
+quick_tests = $(1)/bin/python -m dpdwald demo > /dev/null \
+	&& $(ONE_THREAD) $(1)/bin/python -m pytest -q -p no:cacheprovider $(2) \
+	--ignore dpdwald/models/regression/distributed.py \
+	dpdwald $(addprefix tests/test_,$(addsuffix .py,datasets docs fits hypotheses hard_data))
+
+.PHONY: demo test test-browser test-packaging lowest newest book export lint bench clean
 .DELETE_ON_ERROR:
 
 demo: .venv/runtime.ok
@@ -55,12 +67,16 @@ bench: .venv/bench.ok
 # Old releases meet deprecations in their own newer dependencies, which are not our faults.
 lowest: .venv/base.ok
 	$(PYTHON) -m venv --clear --without-pip $(LOWEST)
-	sed -n '/^dependencies/,/^]/s/.*"\(.*\)>=\(.*\)".*/\1==\2/p' pyproject.toml > $(LOWEST)/pins.txt
+	sed -n -e '/^dependencies/,/^]/p' -e '/^sklearn/p' pyproject.toml \
+		| sed -n 's/.*"\(.*\)>=\([0-9.]*\).*/\1==\2/p' > $(LOWEST)/pins.txt
 	$(call install,$(LOWEST),-r $(LOWEST)/pins.txt -e . pytest statsmodels)
-	$(LOWEST)/bin/python -m dpdwald demo
-	$(ONE_THREAD) $(LOWEST)/bin/python -m pytest -q -W ignore::DeprecationWarning \
-		--ignore dpdwald/models/regression/distributed.py \
-		dpdwald $(addprefix tests/test_,$(addsuffix .py,datasets docs fits hypotheses hard_data))
+	$(call quick_tests,$(LOWEST),-W ignore::DeprecationWarning)
+
+newest: .venv/base.ok
+	$(or $(NEWEST_PYTHON),$(PYTHON)) -m venv --clear --without-pip $(NEWEST)
+	$(call install,$(NEWEST),-e '.[sklearn]' pytest statsmodels)
+	$(NEWEST)/bin/python -V
+	$(call quick_tests,$(NEWEST))
 
 clean:
 	rm -rf .venv _build build dist *.egg-info

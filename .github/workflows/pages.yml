@@ -19,7 +19,9 @@ jobs:
           fetch-depth: 0 # the packaging test clones the checkout
       - uses: actions/setup-python@v7
         with:
-          python-version: "3.11"
+          python-version: | # the last is the default; `make newest` finds the other
+            3.13
+            3.11
       - run: bash .ci/run
         env:
           CHROMIUM: google-chrome
