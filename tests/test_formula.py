@@ -169,6 +169,11 @@ def test_bad_formula_is_explained(data, formula, message):
         dw.glm(formula, data)
 
 
+def test_a_function_of_numpys_is_pointed_out(data):
+    with pytest.raises(ValueError, match=r"write np\.sin\."):
+        dw.glm("y ~ sin(x)", data)
+
+
 def test_callers_functions_survive_pickling_and_later_edits(data):
     knots, center, x = [1.5, 2.0], 3, None  # noqa: F841
     bend = lambda v: np.maximum(v, 0)  # noqa: E731, F841
@@ -471,6 +476,13 @@ def test_shares_of_trials(data):
     for stored, trials in (share, 11), (share.round(2), 150):
         with pytest.raises(ValueError, match="whole number of successes"):
             dw.glm("share ~ x", data.assign(share=stored), "binomial", trials=trials)
+
+
+def test_prediction_interval_for_huge_counts():
+    y = np.random.default_rng(0).poisson(1e11, 60)
+    bounds = dw.glm("y ~ 1", {"y": y}, "poisson", 0).predict(interval="prediction")
+    width = 2 * 1.959964 * np.sqrt(1e11 * (1 + 1 / 60))
+    assert_allclose(bounds["upper"] - bounds["lower"], width, rtol=1e-4)
 
 
 def test_gaps_in_new_rows_give_gaps(data):

@@ -321,6 +321,7 @@ CONTAINERS = {
     "arrow-backed": arrow,
     "arrow": lambda t: t,
     "arrow in chunks": lambda t: pa.concat_tables([t[:7], t[7:]]),
+    "arrow batch": lambda t: t.combine_chunks().to_batches()[0],
     "arrow columns": lambda t: {n: t[n].combine_chunks() for n in t.column_names},
     "polars": in_polars,
     "polars through arrow": lambda t: in_polars(t).to_arrow(),
@@ -371,16 +372,24 @@ def test_a_float_array_is_not_copied():
     assert read_matrix(X, "X")[0] is X
 
 
+@pytest.mark.parametrize("container", ["arrow", "arrow batch", "arrow-backed", "polars"])
+def test_a_matrix_is_matched_to_new_rows_by_name(container):
+    table, convert = table_of("int32"), CONTAINERS[container]
+    fit = dw.GLM(convert(table)).fit(np.cos(STEP), 0)
+    assert list(fit.params.index) == ["y", "v"]
+    assert_allclose(fit.predict(convert(table.select(["v", "y"]))), fit.fittedvalues)
+
+
+# The second order is also the one in which the levels first appear.
+@pytest.mark.parametrize("order", [["mid", "low", "high"], ["low", "high", "mid"]])
 @pytest.mark.parametrize("ordered", [False, True])
-def test_level_order_survives_parquet(ordered):
-    levels = pd.Categorical(LEVELS, ["mid", "low", "high"], ordered)
-    frame = pd.DataFrame({"y": np.sin(STEP), "v": levels})
+def test_level_order_survives_parquet(ordered, order):
+    frame = pd.DataFrame({"y": np.sin(STEP), "v": pd.Categorical(LEVELS, order, ordered)})
     stored = pd.read_parquet(io.BytesIO(frame.to_parquet()), dtype_backend="pyarrow")
-    for table in stored, pa.table(frame), pa.table(stored):
-        assert list(dw.glm("y ~ v", table, tau=0).params.index[1:]) == [
-            "v[T.low]",
-            "v[T.high]",
-        ]
+    bare = pa.table(frame).replace_schema_metadata()
+    for table in stored, pa.table(frame), pa.table(stored), bare:
+        names = dw.glm("y ~ v", table, tau=0).params.index
+        assert list(names[1:]) == [f"v[T.{level}]" for level in order[1:]]
 
 
 def test_new_columns_take_on_the_fitted_types():

@@ -160,6 +160,26 @@ def test_printout_says_when_chi_square_is_unreliable():
     assert "bootstrap" not in printout("gaussian", 1000, 0.5) + printout("poisson", 50, 0.5)
 
 
+@pytest.mark.parametrize("method", ["chi2", "f"])
+def test_printout_says_when_clusters_are_few(method):
+    fit = dw.GLM(X).fit(y, clusters=np.arange(len(y)) % 8)
+    assert "8 clusters" in " ".join(str(fit.wald_test("x1 = 0", method)).split())
+
+
+def test_planning_warns_of_clusters(fit):
+    clustered = dw.GLM(X).fit(y, clusters=np.arange(len(y)) // 2)
+    theta = np.array([0, 0.2, 0, 1])
+    for plan in "power", "sample_size":
+        getattr(dw.WaldTest(fit.model, "x1 = 0"), plan)(theta)
+        with pytest.warns(dw.DPDWarning, match="clusters"):
+            getattr(dw.WaldTest(clustered.model, "x1 = 0"), plan)(theta)
+
+
+def test_planning_warns_of_a_size_too_small_for_chi_square():
+    with pytest.warns(dw.DPDWarning, match="8 rows are too few"):
+        dw.WaldTest(dw.GLM(np.ones((20, 1))), "x0 = 0", tau=0).sample_size([1, 1])
+
+
 @pytest.mark.parametrize(
     "term",
     [

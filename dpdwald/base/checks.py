@@ -80,6 +80,8 @@ def as_floats(value: Any, name: str, copy: bool = True) -> Array:
         array = np.asarray(value)
     except ValueError:
         raise ValueError(f"{name} is ragged. Give every row the same length.") from None
+    except TypeError as error:  # NumPy finds no one type for dates beside numbers
+        raise ValueError(f"{name} must hold real numbers in every column.") from error
     if array.dtype.kind in "biuf":
         return array.astype(float, copy=copy)
     if array.dtype.kind == "O":

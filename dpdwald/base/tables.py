@@ -24,8 +24,8 @@ from .checks import Array, as_floats, is_number, listing
 def _from_arrow(column: Any) -> pd.Series:
     series = column.to_pandas(integer_object_nulls=True)
     if isinstance(series.dtype, pd.CategoricalDtype) and not series.cat.ordered:
-        levels = series.cat.categories
-        if series.dropna().unique().tolist() == levels.tolist():
+        levels, wide = series.cat.categories, column.type.index_type.bit_width >= 32
+        if wide and series.dropna().unique().tolist() == levels.tolist():
             return series.cat.reorder_categories(levels.sort_values())
     return series
 
@@ -139,6 +139,8 @@ def read_table(value: Any) -> Table | None:
     if isinstance(value, pd.DataFrame):
         return Table(value)
     frame = nw.from_native(value, pass_through=True)
+    if frame is value and hasattr(value, "schema") and hasattr(value, "__arrow_c_stream__"):
+        frame = nw.from_arrow(value, backend="pyarrow")  # a record batch, or their reader
     if isinstance(frame, nw.LazyFrame):
         frame = frame.collect()
     if not isinstance(frame, nw.DataFrame):

@@ -203,6 +203,8 @@ def _explain(error: Exception, piece: Piece, sample: Sample) -> ValueError:
     text = [n for _, n in piece.columns if sample.columns[n].dtype.kind not in "biuf"]
     if isinstance(error, NameError):
         cause = f"{error.name} is neither a column of data nor a function in sight."
+        if isinstance(vars(np).get(error.name or ""), np.ufunc):
+            cause += f" For NumPy's, write np.{error.name}."
     elif "^" in piece.code:
         cause += " A power is written **, not ^."
     elif text and not piece.code.startswith(("C(", "factor(")):
