@@ -12,6 +12,7 @@ parts:
       - file: nbs/guide/choosing_tau
       - file: nbs/guide/messy_data
       - file: nbs/guide/large_data
+      - file: nbs/guide/scikit_learn
       - file: nbs/guide/migrating
       - file: nbs/guide/when_not
   - caption: "Guide: any model"
@@ -92,5 +93,6 @@ parts:
               - glob: nbs/internals/symbolic/**
           - file: nbs/internals/plots
           - file: nbs/internals/datasets
+          - file: nbs/internals/sklearn
           - file: nbs/internals/cli
           - file: nbs/internals/main

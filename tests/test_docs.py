@@ -17,6 +17,7 @@ PUBLIC = [
     "dpdwald.plots",
     "dpdwald.datasets",
     "dpdwald.designs",
+    "dpdwald.sklearn",
 ]
 
 

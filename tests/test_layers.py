@@ -79,7 +79,8 @@ def test_a_backward_import_is_noticed(source):
 def test_import_is_light():
     code = "import sys, dpdwald; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True)
-    assert not {"sympy", "matplotlib", "dask", "nbdev", "IPython"} & set(loaded.split())
+    heavy = {"sympy", "matplotlib", "dask", "sklearn", "nbdev", "IPython"}
+    assert not heavy & set(loaded.split())
 
 
 def test_package_imports_only_what_it_declares():
@@ -87,12 +88,13 @@ def test_package_imports_only_what_it_declares():
         "project"
     ]
     declared = {re.match(r"\w+", line)[0] for line in project["dependencies"]}
-    # SymPy requires mpmath, and Dask is an extra.
+    # SymPy requires mpmath; Dask and scikit-learn are extras.
     allowed = {
         "dpdwald",
         "mpmath",
         "dask",
         "distributed",
+        "sklearn",
         *declared,
         *sys.stdlib_module_names,
     }
