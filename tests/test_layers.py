@@ -76,11 +76,18 @@ def test_a_backward_import_is_noticed(source):
     assert backward_imports(source, "dpdwald.core.protocol")
 
 
-def test_import_is_light():
-    code = "import sys, dpdwald; print(*sys.modules)"
-    loaded = subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True)
-    heavy = {"sympy", "matplotlib", "dask", "sklearn", "nbdev", "IPython"}
-    assert not heavy & set(loaded.split())
+def test_import_and_everyday_fits_are_light():
+    code = """
+import sys, dpdwald as dw
+print(*sys.modules)
+for family in "gaussian", "poisson", "binomial":
+    str(dw.GLM([1.0] * 8, family).fit([0, 1] * 4).summary())
+print(*sys.modules)
+"""
+    printed = subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True)
+    imported, fitted = (set(line.split()) for line in printed.splitlines())
+    assert not imported & {"scipy.stats", "scipy.optimize", "scipy.interpolate"}
+    assert not fitted & {"sympy", "matplotlib", "dask", "sklearn", "nbdev", "IPython"}
 
 
 def test_package_imports_only_what_it_declares():

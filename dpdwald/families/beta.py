@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from scipy import special
 
 from ..base.checks import Array, refuse_rows
+from ..base.lazy import stats
 from .family import Derivatives, Family, Moments, Point
 from .gamma import check_pole, from_tilted, tolerable_pole
 from .links import chances

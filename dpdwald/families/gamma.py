@@ -14,10 +14,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from ..base.checks import Array, refuse_rows
 from ..base.errors import UndefinedError
+from ..base.lazy import stats
 from .family import Derivatives, Family, Moments, Point
 from .numerics.stirling import ratio_and_gap, remainder
 

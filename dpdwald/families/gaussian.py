@@ -6,9 +6,9 @@ __all__ = ["Gaussian"]
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from ..base.checks import Array
+from ..base.lazy import stats
 from .family import Derivatives, Family, Moments, Point
 
 

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from scipy import special
 
 from ..base.checks import Array
+from ..base.lazy import stats
 from .family import Derivatives, Family, Moments, Point
 from .gamma import check_positive, from_tilted
 from .numerics.lattice import Grid

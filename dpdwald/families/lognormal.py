@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from ..base.checks import Array
+from ..base.lazy import stats
 from .family import Derivatives, Family, Moments, Point
 from .gamma import check_positive, from_tilted
 from .gaussian import Gaussian

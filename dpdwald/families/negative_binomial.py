@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from ..base.checks import Array
+from ..base.lazy import stats
 from .family import Derivatives, Family, Moments, Point
 from .numerics.count_tails import count_quantile, count_tails
 from .numerics.lattice import log_saturated

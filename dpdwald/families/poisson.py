@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from scipy import special
 
 from ..base.checks import Array, refuse_rows
+from ..base.lazy import stats
 from .family import Derivatives, Family, Moments, Point
 from .numerics.count_tails import count_quantile, count_tails
 from .numerics.lattice import Grid, log_poisson, tilted_sums

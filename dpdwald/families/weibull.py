@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from scipy import special
 
 from dpdwald.families.gamma import (
     check_pole,
@@ -18,6 +18,7 @@ from dpdwald.families.gamma import (
 )
 
 from ..base.checks import Array
+from ..base.lazy import stats
 from .family import Derivatives, Family, Moments, Point
 from .numerics.stirling import remainder
 

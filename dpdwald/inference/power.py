@@ -14,9 +14,10 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy import optimize, special, stats
+from scipy import special
 
 from ..base.checks import Array
+from ..base.lazy import optimize, stats
 from ..core.protocol import BaseModel
 from .asymptotics import Asymptotics, covariance_root, model_root
 from .hypotheses import Null, bind
