@@ -1,6 +1,9 @@
 """Seeded regression problems for every family, shared by the tests."""
 
+from functools import cache
+
 import numpy as np
+import sympy as sp
 
 import dpdwald as dw
 
@@ -59,3 +62,31 @@ def modelled(family, n, seed=0):
     names = dw.GLM(X, family).family.parameters
     model = dw.GLM(X, family, predictors=dict.fromkeys(names, X[:, :2]))
     return model, np.array([level, 0.4, -0.3, *further])
+
+
+@cache
+def density(family):
+    """A built-in family written out in SymPy, with the same parameters and links."""
+    y = sp.Symbol("y", real=True)
+    n = sp.Symbol("n", integer=True, nonnegative=True)
+    t, mu, phi, zero = sp.symbols("t mu dispersion zero", positive=True)
+    mu = sp.Symbol("mu", real=True) if family == "gaussian" else mu
+    k, p, q = 1 / phi, mu / phi, (1 - mu) / phi
+    poisson = mu**n * sp.exp(-mu) / sp.factorial(n)
+    odds = (k / (k + mu)) ** k * (mu / (k + mu)) ** n
+    f, response = {
+        "gaussian": (sp.exp(-((y - mu) ** 2) / 2 / phi) / sp.sqrt(2 * sp.pi * phi), y),
+        "poisson": (poisson, n),
+        "gamma": ((k * t / mu) ** k * sp.exp(-k * t / mu) / t / sp.gamma(k), t),
+        "negative_binomial": (sp.binomial(n + k - 1, n) * odds, n),
+        "zero_inflated_poisson": (
+            sp.Piecewise((zero, sp.Eq(n, 0)), (0, True)) + (1 - zero) * poisson,
+            n,
+        ),
+        "beta": (t ** (p - 1) * (1 - t) ** (q - 1) / sp.beta(p, q), t),
+        "weibull": (k / t * (t / mu) ** k * sp.exp(-((t / mu) ** k)), t),
+    }[family]
+    twin = dw.GLM(np.ones(1), family).family
+    further = {sp.Symbol(name, positive=True): s for name, s in twin.parameters.items()}
+    support = (0, 1) if family == "beta" else None
+    return dw.Density(sp.log(f), response, {mu: twin.links[0], **further}, support)

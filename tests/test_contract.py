@@ -10,6 +10,7 @@ import dpdwald as dw
 from dpdwald.core.objective import Objective, psi_and_omega, pulls
 from dpdwald.families.family import Point
 from dpdwald.families.registry import FAMILIES
+from tests.problems import density
 
 
 class Inflated:
@@ -74,8 +75,8 @@ N, ZERO = 12, 0.25
 class Case:
     """A small model with an offset, a point z, and SciPy's account of both."""
 
-    def __init__(self, name, link, kind):
-        family = FAMILIES[name]
+    def __init__(self, name, link, kind, symbolic=False):
+        self.name, family = name, density(name) if symbolic else FAMILIES[name]
         self.phi = 0.08 if name == "beta" else 0.3
         self.trials = 1 + np.arange(N) ** 2 // 2 if kind == "grouped" else 1
         self.precisions = 1 + np.arange(N) % 3 / 4 if kind == "weighted" else 1
@@ -91,7 +92,7 @@ class Case:
             "modelled": {"predictors": dict.fromkeys(family.parameters, self.Z)},
             "zero modelled": {"predictors": {"zero": self.Z}},
         }
-        self.model = dw.GLM(self.X, name, link, self.offset, **options.get(kind, {}))
+        self.model = dw.GLM(self.X, family, link, self.offset, **options.get(kind, {}))
         if kind == "guarded":
             self.model = self.model.on_guard_scale()
         theta = {"x0": low, "x1": high - low, "dispersion": self.phi, "zero": ZERO}
@@ -111,7 +112,7 @@ class Case:
 
         mu = MEANS[self.model.link.name](self.X @ values[:2] + self.offset)
         phi = further("dispersion", np.exp, self.phi) / self.precisions
-        name = self.model.family.name.removeprefix("zero_inflated_")
+        name = self.name.removeprefix("zero_inflated_")
         share, plain = (
             further("zero", special.expit, None),
             LAWS[name](mu, phi, self.trials),
@@ -133,12 +134,12 @@ class Case:
             return np.minimum(y, self.trials), y <= self.trials
         if self.model.discrete:
             return np.arange(180.0)[:, None], 1.0
-        if self.model.family.name == "gaussian":
+        if self.name == "gaussian":
             return np.arange(-6, 18, 0.125)[:, None], 0.125
-        if self.model.family.name == "beta":
+        if self.name == "beta":
             y = special.expit(np.arange(-16, 12, 0.125))[:, None]
             return y, 0.125 * y * (1 - y) / self.jacobian(y)
-        step = 0.04 if self.model.family.name == "weibull" else 0.125
+        step = 0.04 if self.name == "weibull" else 0.125
         y = np.exp(np.arange(-10, 8, step))[:, None]
         return y, step * y / self.jacobian(y)
 
@@ -179,6 +180,15 @@ def variants():
         for links, kinds in [(family.links, every_link), (family.links[-1:], one_link)]:
             for link, kind in product(links, filter(kinds.get, kinds)):
                 yield pytest.param((name, link, kind), id=f"{name}-{link}-{kind}")
+    for name, link, kind in [
+        ("gaussian", "identity", "modelled"),
+        ("poisson", "log", "plain"),
+        ("zero_inflated_poisson", "log", "modelled"),
+        ("weibull", "log", "plain"),
+        ("gamma", "log", "guarded"),
+        ("beta", "logit", "guarded"),
+    ]:
+        yield pytest.param((name, link, kind, True), id=f"density-{name}-{kind}")
 
 
 @pytest.fixture(scope="module", params=list(variants()))
@@ -292,6 +302,9 @@ def test_mean_variance_tails_and_quantiles(case):
 
 def test_no_response_is_likelier_than_the_mode(case):
     mode = case.model.family.mode(case.rows.point)
+    if isinstance(case.model.family, dw.Density):  # whose weights refer to the median
+        assert (case.log_density(case.law().ppf(0.5)) <= case.rows.log_peak() + 1e-9).all()
+        return
     beside = mode + [[-1], [1]] if case.model.discrete else mode * [[0.9999], [1.0001]]
     for y in (case.nodes()[0], beside):
         structural = (y == 0) & ("zero" in case.model.family.parameters)

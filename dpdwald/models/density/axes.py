@@ -15,6 +15,7 @@ __all__ = [
     "LOG_FURTHEST",
     "Nodes",
     "Panels",
+    "find_peak",
     "Axis",
     "make_axis",
 ]
@@ -78,7 +79,7 @@ MAX_ZOOMS = 90  # enough to come down from 1e40 to 1e-14
 COARSE_GRID = np.sinh([1.5, 3, 5, 7, 10, 14, 20, 30, 45, 60, 77, 94])
 
 
-def _find_peak(
+def find_peak(
     height: Callable[[Array, Array], Array], low: float, high: float, size: int
 ) -> tuple[Array, Array]:
     """The centre and scale of each log-density; NaN if it is nowhere finite."""
@@ -139,7 +140,7 @@ class Axis:
             at = self.place(owner, 0.0, x)
             return log_f(owner, at) + at.log_slope
 
-        return _find_peak(height, *self.reach, len(self.lower))
+        return find_peak(height, *self.reach, len(self.lower))
 
     def bounds(self) -> tuple[Array, Array]:
         """The range of t, and the part of it in which panels may grow."""
@@ -261,7 +262,7 @@ class _Integers(Axis):
             return np.where(inside, log_f(owner, Nodes(y)), -np.inf)
 
         lowest = self.reach[0] if self.open_ends[0] else 0
-        centre, scale = _find_peak(height, lowest, self.reach[1], len(base))
+        centre, scale = find_peak(height, lowest, self.reach[1], len(base))
         scale = np.where(np.isnan(centre), 0, scale)
         return base + np.round(np.nan_to_num(centre)), np.maximum(scale, self.least_scale)
 

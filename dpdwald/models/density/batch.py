@@ -211,6 +211,9 @@ def mean(batch: Batch) -> Quantity:
 
 def variance(batch: Batch) -> Quantity:
     """The variance; infinite where the tails are too heavy."""
-    found, outcome = batch.average(mean(batch).values[0], 2)
-    found[np.isin(outcome, [Outcome.DIVERGES, Outcome.UNRESOLVED])] = np.inf
+    centre = mean(batch).values[0]
+    found, outcome = batch.average(centre, 2)
+    found[np.isin(outcome, [Outcome.DIVERGES, Outcome.UNRESOLVED]) & ~np.isnan(centre)] = (
+        np.inf
+    )
     return Quantity(found[None], found[None])

@@ -105,23 +105,19 @@ def _support(support: Any, y: sp.Symbol, discrete: bool) -> tuple[sp.Expr, sp.Ex
     return _expression(support[0], "support"), _expression(support[1], "support")
 
 
-def _compile(
-    logpdf: sp.Expr,
-    y: sp.Symbol,
-    params: tuple,
-    covariates: tuple,
-    support: tuple,
-    discrete: bool,
-) -> LogDensity:
+def _compile(parts: tuple, discrete: bool, scales: Mapping[sp.Symbol, str]) -> LogDensity:
+    logpdf, y, params, covariates, support = parts
+
     def renamed(name: str, positive: Any) -> sp.Symbol:
         return sp.Symbol(name, positive=True) if positive else sp.Symbol(name, real=True)
 
     ours = {y: renamed("y", support[0].is_positive)}
-    ours |= {s: renamed(f"p{j}", s.is_nonnegative) for j, s in enumerate(params)}
+    ours |= {s: renamed(f"p{j}", scales[s] == "log") for j, s in enumerate(params)}
     ours |= {s: renamed(f"c{j}", s.is_positive) for j, s in enumerate(covariates)}
-    recipe = sp.Tuple(logpdf, y, params, covariates, support).xreplace(ours)
+    chances = {s: 1 / (1 + sp.exp(-ours[s])) for s in params if scales[s] == "logit"}
+    symbols = map(tuple, sp.Tuple(params, covariates, support).xreplace(ours))
     try:
-        density = log_density(*recipe[:2], *map(tuple, recipe[2:]), discrete)
+        density = log_density(logpdf.xreplace(ours | chances), ours[y], *symbols, discrete)
         trial = [np.full(2, 0.5)] * (len(params) + len(covariates))
         with np.errstate(all="ignore"):
             value, first, second = density.slopes(Nodes(np.ones((3, 2))), trial)
@@ -137,7 +133,11 @@ def _compile(
 
 
 class Declaration:
-    """A checked and compiled density, with the user's own symbols."""
+    """A checked and compiled density, with the user's own symbols.
+
+    Derivatives are taken on each parameter's scale: "identity", "log" or "logit". Those
+    not named in `scales` have the log if they are declared positive.
+    """
 
     def __init__(
         self,
@@ -147,6 +147,7 @@ class Declaration:
         covariates: Any,
         support: Any,
         discrete: Any,
+        scales: Mapping[sp.Symbol, str] | None = None,
     ) -> None:
         logpdf, (y,) = _expression(logpdf, "logpdf"), _symbols([response], "response")
         if not isinstance(covariates, Mapping):
@@ -162,7 +163,9 @@ class Declaration:
         self.support = _support(support, y, self.discrete)
         parts = logpdf, y, self.params, self.covariates, self.support
         _check_roles(*parts)
-        self.density = _compile(*parts, self.discrete)
+        usual = {s: "log" if s.is_nonnegative else "identity" for s in self.params}
+        self.scales = usual | dict(scales or {})
+        self.density = _compile(parts, self.discrete, self.scales)
 
 
 _ASSUMPTIONS = {

@@ -41,12 +41,18 @@ def _exponent(term: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         base, power = factor.as_base_exp()
         if base.is_positive and not power.is_number:
             g += power * _log(base)
+        elif isinstance(base, sp.gamma):
+            g += power * sp.loggamma(base.args[0])
         else:
             c *= factor
     return c, g
 
 
 def _log_of_sum(total: sp.Expr) -> sp.Expr:
+    if total.has(sp.Piecewise) and (cases := sp.piecewise_fold(total)).is_Piecewise:
+        return _log(
+            cases
+        )  # a term that is 0 in some case must not set the largest exponent
     if any(p.exp == -1 and p.base.is_Add and p.has(sp.exp) for p in total.atoms(sp.Pow)):
         top, bottom = sp.fraction(sp.together(total), exact=True)
         if bottom.is_positive and bottom != 1 and not top.is_Add:
@@ -198,13 +204,15 @@ class LogDensity:
     def __reduce__(self) -> tuple[Any, ...]:
         return log_density, (*self._recipe, self.scale)
 
-    def on_natural_scale(self) -> "LogDensity":
-        """The density of log y if the support is (0, oo), or of logit y if it is (0, 1)."""
+    def guard_scale(self) -> str:
+        """The scale that suits a continuous support: log for (0, oo), logit for (0, 1)."""
         lower, upper = map(sp.S, self.support)
         if self.discrete or not lower.is_zero:
-            return self
-        scale = "log" if upper == sp.oo else "logit" if (upper - 1).is_zero else ""
-        return log_density(*self._recipe, scale) if scale else self
+            return ""
+        return "log" if upper == sp.oo else "logit" if (upper - 1).is_zero else ""
+
+    def on_guard_scale(self) -> "LogDensity":
+        return log_density(*self._recipe, scale) if (scale := self.guard_scale()) else self
 
     def log_jacobian(self, at: Nodes) -> Any:
         """What the change of scale adds to the log-density."""

@@ -27,7 +27,7 @@ __all__ = [
 import numpy as np
 
 from ...base.checks import Array
-from .curves import Curve, find_curve, multipliers
+from .curves import Curve, multipliers
 from .expressions import LogDensity
 from .trimming import Likelihood
 
@@ -43,7 +43,7 @@ def _typical(values: Array) -> Array:
 
 def magnitude_guesses(problem: Likelihood, count: int) -> Array:
     """Guesses (D, count, p) made of the data's own magnitudes; the first is z = 0."""
-    rng, positive = np.random.default_rng(0), problem.density.positive
+    rng, positive = np.random.default_rng(0), problem.positive
     centre = np.median(problem.y, axis=1)
     size, spread = _typical(problem.y), _typical(problem.y - centre[:, None])
     one = np.ones_like(size)
@@ -73,9 +73,7 @@ def covariate_guesses(density: LogDensity, covariates: Array, count: int) -> Arr
     theta = signs * np.exp(rng.normal(0, 1, shape))
     rows = covariates[rng.integers(len(covariates), size=(shape[1], 2, count))]
     changes = LEAST_CHANGE * CHANGE_RANGE ** rng.random(shape)
-    for j, sign, parts in 2 * multipliers(
-        density
-    ):  # twice, as each may depend on the others
+    for j, sign, parts in multipliers(density):
         term, rest, power, _ = np.broadcast_arrays(
             *parts(*theta.T, *np.moveaxis(rows[j], -1, 0)), np.empty((2, count))
         )
@@ -112,7 +110,7 @@ class _TrimmedSquares:
     def __init__(self, problem: Likelihood, curve: Curve, share: float) -> None:
         m = min(len(problem.prior), CURVE_ROWS) if problem.weights is None else CURVE_ROWS
         rows = np.searchsorted(np.cumsum(problem.prior), (np.arange(m) + 0.5) / m)
-        self.curve, self.positive = curve, problem.density.positive
+        self.curve, self.positive = curve, problem.positive
         self.covariates = problem.covariates[rows]
         self.targets = curve.target(problem.y[:, rows], *self.covariates.T)[0]
         self.rank = min(max(int(share * m), (m + len(self.positive) + 1) // 2), m) - 1
@@ -177,23 +175,13 @@ def _lowest(loss: Array, D: int, keep: int) -> Array:
     return (order + np.arange(D)[:, None] * (len(loss) // D)).ravel()
 
 
-def curve_guesses(problem: Likelihood, share: float, effort: float) -> Array:
+def curve_guesses(problem: Likelihood, curve: Curve, share: float, effort: float) -> Array:
     """Guesses (D, S, p) whose curves pass near this share of the responses."""
-    density, curve, (D, _) = problem.density, find_curve(problem.density), problem.y.shape
-    count = (
-        int(
-            effort
-            * GUESSES_PER_PARAMETER
-            * (min(len(curve.nonlinear), MOST_PARAMETERS) if curve else 1)
-        )
-        + 4
-    )
+    density, D = problem.density, len(problem.y)
+    count = int(effort * GUESSES_PER_PARAMETER * min(len(curve.nonlinear), MOST_PARAMETERS))
+    count += 4  # so that some of each kind are left at the least effort
     theta = np.tile(covariate_guesses(density, problem.covariates, count), (D, 1, 1))
-    if curve is None:
-        return density.working(theta)
-    plain = magnitude_guesses(
-        problem, count // 4
-    )  # for parameters that are not multipliers
+    plain = magnitude_guesses(problem, count // 4)  # for those that are not multipliers
     plain = np.where(density.positive, np.exp(plain), plain)
     theta = np.concatenate([theta, plain], axis=1)
     squares, (_, S, p) = _TrimmedSquares(problem, curve, share), theta.shape

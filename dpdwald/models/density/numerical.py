@@ -174,9 +174,13 @@ class NumericalDensities(Densities):
             )
         return found
 
-    def log_peak(self) -> Array:
+    def peak(self) -> Array:
+        """The median or, for counts, the likeliest of it and its neighbours."""
         median = self.quantile(0.5)
         if not self.density.discrete:
-            return self.log_density(median)
+            return median
         nearby = np.clip(median + np.arange(-1, 2)[:, None, None], *self.ends())
-        return np.max([self.log_density(y) for y in nearby], axis=0)
+        return np.choose(self.log_density(nearby).argmax(axis=0), nearby)
+
+    def log_peak(self) -> Array:
+        return self.log_density(self.peak())

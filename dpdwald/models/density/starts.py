@@ -6,51 +6,55 @@ __all__ = [
     "MAJORITY",
     "PEAK_SHARES",
     "REWEIGHTING_SLACK",
-    "TIGHT_ABOVE",
     "RAW_STEPS",
     "CLASSICAL_STEPS",
     "FITTED_STEPS",
     "REWEIGHTING_STEPS",
     "SUBSET_STEPS",
     "CONCENTRATION_STEPS",
-    "STEEPEST_POLE",
     "CONTRACTIONS",
+    "LOG_NO_WEIGHT",
     "SAME_FIT",
     "OUTLYING",
     "MANY_ROWS",
+    "within_range",
+    "refuse_wild_rows",
     "trimmed_starts",
     "drop_ruined",
 ]
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
-from ...base.checks import Array
-from .curves import find_curve, multipliers
+from ...base.checks import Array, listing
+from ...base.errors import UndefinedError
+from ...core.protocol import BaseModel
+from .curves import find_curve
 from .guesses import curve_guesses, magnitude_guesses
-from .numerical import NumericalDensities
-from .trimming import Likelihood, maximise
-from .validity import pole_order
+from .numerical import FEW_ROWS
+from .trimming import LOWEST, Likelihood, maximise
+from .validity import STEEPEST_POLE, pole_order
 
-MOST, MAJORITY = (
-    0.75,
-    0.55,
-)  # shares of the rows: for ordinary and for extreme contamination
+MOST = 0.75  # the share of the rows that is kept under ordinary contamination
+MAJORITY = 0.55  # and under the worst
 PEAK_SHARES = 0.82, 0.9  # which keep a peak that rests on few rows
 REWEIGHTING_SLACK = 3  # in the log-likelihood: 2.7 standard deviations of a normal in all
-TIGHT_ABOVE = 0.5  # at a larger tau, H may prefer a tight fit to a bare majority
+
 # Limits on the steps, which are more where there is further to go.
 RAW_STEPS, CLASSICAL_STEPS, FITTED_STEPS, REWEIGHTING_STEPS = 60, 100, 30, 10
 SUBSET_STEPS, CONCENTRATION_STEPS = 4, 2  # enough to rank the subsets, as in FAST-LTS
 
 
 def _first_guesses(problem: Likelihood, effort: float, keep: int) -> Array:
-    count = min(50 * len(problem.density.params), 400)  # each costs one pass over the rows
+    count = min(50 * len(problem.positive), 400)  # each costs one pass over the rows
     drawn = magnitude_guesses(problem, int(effort * count) + 2)
-    found = [drawn[:, :1], problem.best(drawn[:, 1:], MOST, 3 * keep)]
-    if find_curve(problem.density) or multipliers(problem.density):
-        found.append(problem.best(curve_guesses(problem, MOST, effort), MOST, 2 * keep))
+    found = [problem.best(drawn, MOST, 3 * keep)]
+    if curve := find_curve(problem.density):
+        found.append(
+            problem.best(curve_guesses(problem, curve, MOST, effort), MOST, 2 * keep)
+        )
     return problem.best(
         maximise(problem, np.hstack(found), RAW_STEPS, MOST), MOST, keep + 1
     )
@@ -58,11 +62,9 @@ def _first_guesses(problem: Likelihood, effort: float, keep: int) -> Array:
 
 def _subset_guesses(problem: Likelihood, base: Array, effort: float) -> Array:
     """Guesses fitted, from `base`, to random sets of a few more rows than parameters."""
-    n, p = len(problem.prior), len(problem.density.params)
-    count, size = (
-        int(effort * min(6 + 4 * p, 50)) + 1,
-        p + 2,
-    )  # larger sets are less often clean
+    n, p = len(problem.prior), len(problem.positive)
+    count = int(effort * min(6 + 4 * p, 50)) + 1
+    size = p + 2  # larger sets are less often clean
     keys = np.random.default_rng(1).standard_exponential((count, n)) / problem.prior
     subsets = (keys <= np.sort(keys, axis=1)[:, min(size, n) - 1, None]) / size
     local = maximise(problem, base.repeat(count, axis=1), SUBSET_STEPS, subsets=subsets)
@@ -70,11 +72,11 @@ def _subset_guesses(problem: Likelihood, base: Array, effort: float) -> Array:
 
 
 def _candidates(problem: Likelihood, tau: float, effort: float) -> Array:
-    keep, curved = max(1, int(2 * effort)), find_curve(problem.density) is not None
+    keep, curve = max(1, int(2 * effort)), find_curve(problem.density)
     guesses = hopeful = _first_guesses(problem, effort, keep)
-    if curved:
+    if curve:
         hopeful = np.hstack(
-            [guesses, problem.best(curve_guesses(problem, 1, effort), 1, keep)]
+            [guesses, problem.best(curve_guesses(problem, curve, 1, effort), 1, keep)]
         )
     classical = maximise(problem, hopeful, CLASSICAL_STEPS)
     if tau == 0:
@@ -84,27 +86,65 @@ def _candidates(problem: Likelihood, tau: float, effort: float) -> Array:
     for share in (MOST, MAJORITY):
         top = maximise(problem, problem.best(guesses, share, keep), FITTED_STEPS, share)
         found.append(maximise(problem, top, REWEIGHTING_STEPS, share, REWEIGHTING_SLACK))
-    for share in PEAK_SHARES if curved else ():
-        wide = problem.best(curve_guesses(problem, share, effort), share, 1)
+    if curve is None:
+        return np.hstack(found)
+    for share in PEAK_SHARES:
+        wide = problem.best(curve_guesses(problem, curve, share, effort), share, 1)
         found.append(maximise(problem, wide, REWEIGHTING_STEPS, share, REWEIGHTING_SLACK))
-    return np.hstack([*found, top] if tau > TIGHT_ABOVE else found)
+    return np.hstack(found)
 
 
-STEEPEST_POLE = 0.9  # of f ** (1 + tau); the integral ends at 1, the quadrature at 0.94
 CONTRACTIONS = 0.9, 0.7, 0.4  # of the responses, the mildest first
 
 
 def _away_from_poles(problem: Likelihood, z: Array, tau: float) -> Array:
-    density, centre = problem.density, np.median(problem.y, axis=1, keepdims=True)
-    for contraction in CONTRACTIONS:
-        arguments = density.arguments(z.reshape(-1, z.shape[2]), problem.covariates)
-        rows = NumericalDensities(density, arguments, (z[..., 0].size, len(problem.prior)))
+    centre, owner = np.median(problem.y, axis=1, keepdims=True), np.arange(len(z))
+    for contraction in CONTRACTIONS if tau else ():
+        rows = problem.at(z.reshape(-1, z.shape[2]), owner.repeat(z.shape[1]))
         order = pole_order(rows).max(axis=1).reshape(*z.shape[:2], 1)
         if not (steep := (1 + tau) * order > STEEPEST_POLE).any():
             break
         milder = replace(problem, y=centre + contraction * (problem.y - centre))
         z = np.where(steep, maximise(milder, z, FITTED_STEPS, MOST, REWEIGHTING_SLACK), z)
     return z
+
+
+LOG_NO_WEIGHT = -10  # a row with this log weight is rejected beyond doubt
+
+
+@np.errstate(all="ignore")
+def within_range(problem: Likelihood, z: Array, tau: float, resets: Iterable[int]) -> Array:
+    """Mend starts (D, S, p) by zeroing one of these coordinates; say which are usable."""
+    rows = np.unique(np.linspace(0, len(problem.prior) - 1, FEW_ROWS).astype(int))
+    usable, finite = np.zeros(z.shape[:2], bool), np.isfinite(z).all(axis=2)
+    for reset in (None, *resets):
+        if (left := finite & ~usable).any():
+            trial = np.where(np.arange(z.shape[2]) == reset, 0, z[left])
+            mass = problem.at(trial, np.nonzero(left)[0]).take(rows).moments(tau).mass
+            usable[left] = works = np.isfinite(mass).all(axis=1)
+            z[left] = np.where(works[:, None], trial, z[left])
+    return usable
+
+
+@np.errstate(all="ignore")
+def refuse_wild_rows(model: BaseModel, y: Array, z: Array, tau: float) -> None:
+    """Refuse one response vector if its best start fails only in rows that it rejects."""
+    if tau == 0 or len(z) > 1:
+        return
+    values = np.fmax(model.at(z[0]).log_density(y), LOWEST)
+    trimmed = np.maximum(values, np.quantile(values, 1 - MOST, axis=1, keepdims=True))
+    best = np.argmax(np.average(trimmed, axis=1, weights=model.weights()))
+    ranked = np.argsort(values[best])
+    rows = np.append(ranked[:FEW_ROWS], ranked[len(ranked) // 2])
+    failed = ~np.isfinite(model.take(rows).at(z[0, best, None]).moments(tau).mass[0])
+    rejected = tau * (values[best, rows] - values[best, rows[-1]]) < LOG_NO_WEIGHT
+    if failed.any() and rejected[failed].all():
+        raise UndefinedError(
+            "The fit that suits most rows gives others, with the responses "
+            f"{listing(f'{value:.6g}' for value in y[0, rows[failed]])}, distributions too "
+            "extreme to integrate. Look for wild covariates there, and correct or remove "
+            "those rows, or use a built-in family."
+        )
 
 
 SAME_FIT = 0.7  # no row's density differs by more than a factor of 2
@@ -115,8 +155,7 @@ MANY_ROWS = 200  # with fewer, the classical descent is cheap and sometimes wins
 @np.errstate(all="ignore")
 def trimmed_starts(problem: Likelihood, tau: float, effort: float) -> Array:
     """Starts (D, S, p), the classical one first; those not needed are NaN."""
-    z = _candidates(problem, tau, effort)
-    z = _away_from_poles(problem, z, tau) if tau else z
+    z = _away_from_poles(problem, _candidates(problem, tau, effort), tau)
     values = problem.of_each(z)
     values = np.maximum(values, problem.threshold(values, 0.5) - OUTLYING)
     values = values.reshape(*z.shape[:2], -1)

@@ -1,7 +1,7 @@
 # Generated from nbs/internals/models/density/symbolic_model.ipynb. Edit the notebook.
 """From a log-density in SymPy to a model that can be fitted, tested and planned with."""
 
-__all__ = ["TRIAL_SIZES", "SHAPED_TRIALS", "SymbolicModel"]
+__all__ = ["SHAPED_TRIALS", "SymbolicModel"]
 
 import copy
 from collections.abc import Mapping, Sequence
@@ -16,33 +16,35 @@ from dpdwald.models.density.declaration import (
     new_covariates,
     read_covariates,
 )
+from dpdwald.models.density.starts import (
+    drop_ruined,
+    refuse_wild_rows,
+    trimmed_starts,
+    within_range,
+)
 
-from ...base.checks import Array, as_floats, check_count, listing
+from ...base.checks import Array, as_floats, check_count
 from ...base.errors import UndefinedError
 from ..model import Model
 from . import identification, validity
 from .curves import multipliers
 from .guesses import covariate_guesses
 from .numerical import NumericalDensities
-from .starts import drop_ruined, trimmed_starts
 from .trimming import LOG_SPIKE, Likelihood
 
-TRIAL_SIZES = np.array([1, 0.3, -1, 1e-2, 3, -1e-2, 1e-4, 1e-7, 1e-12])  # for any units
-SHAPED_TRIALS = 8
+SHAPED_TRIALS = 8  # values at which the formula bends among the covariates
 
 
 @np.errstate(all="ignore")
 def _trial_values(model: "SymbolicModel") -> Array:
-    density, shape = model.density, (len(TRIAL_SIZES), len(model.names))
-    z = TRIAL_SIZES[:, None] * np.random.default_rng(0).uniform(0.3, 0.9, shape)
+    density, z = model.density, validity.trial_values(len(model.names))
     count = SHAPED_TRIALS if multipliers(density) else 0
     shaped = density.working(covariate_guesses(density, model.covariates, count))
     return np.concatenate([z[:1], shaped, z[1:]])
 
 
 def _in_words(model: Model, z: Array) -> str:
-    pairs = zip(model.names, model.chart.theta(z), strict=True)
-    return listing((f"{name} = {value:.6g}" for name, value in pairs), 12)
+    return validity.in_words(model.names, model.chart.theta(z))
 
 
 def _fault(model: "SymbolicModel", z: Array) -> validity.Fault | None:
@@ -78,12 +80,12 @@ def _refuse_singular(model: "SymbolicModel", z: Array) -> None:
 def _starts(model: "SymbolicModel", y: Array, tau: float, effort: float) -> Array:
     problem = Likelihood(model.density, model.covariates, y, model.weights())
     z = trimmed_starts(problem, tau, effort)
-    mass = model.at(z.reshape(-1, z.shape[2])).few().moments(tau).mass
-    usable = np.isfinite(mass).all(axis=1).reshape(z.shape[:2])
+    refuse_wild_rows(model, y, z, tau)
+    spike = (model.at(z[0, :1]).log_density(y[0]) >= LOG_SPIKE).any()
+    usable = within_range(problem, z, tau, () if spike else range(z.shape[2]))
     if len(z) == 1 and not usable.any() and (fault := _fault(model, z[0, 0])):
-        if (model.at(z[0, :1]).log_density(y) >= LOG_SPIKE).any():
-            raise UndefinedError(validity.EXACT)
-        raise UndefinedError(f"No start was found; start= may help. {fault.words}")
+        words = f"No start was found; start= may help. {fault.words}"
+        raise UndefinedError(validity.EXACT if spike else words)
     _refuse_singular(model, z[usable])
     drop_ruined(problem, z, usable, tau)
     return z
@@ -197,7 +199,7 @@ class SymbolicModel(Model):
 
     def on_guard_scale(self) -> Self:
         model = copy.copy(self)
-        model.density = self.density.on_natural_scale()
+        model.density = self.density.on_guard_scale()
         model.response_scale = model.density.scale
         return model
 

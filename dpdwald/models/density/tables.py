@@ -102,6 +102,13 @@ def _parts_function(density: LogDensity) -> Any:
     return compiled(symbols, [symbols[0], *(part for part in parts if part.free_symbols)])
 
 
+def _logged(density: LogDensity, points: Array, function: Callable = np.log) -> Array:
+    """The points with a function applied to their positive parameters."""
+    points, positive = points.copy(), np.flatnonzero(density.positive)
+    points[positive] = function(points[positive])
+    return points
+
+
 def _parts(density: LogDensity, points: Array) -> Array:
     return np.array(_parts_function(density)(*points), float)
 
@@ -113,7 +120,8 @@ def _interpolate(density: LogDensity, cell: Cell, found: Quantity, parts: Array)
     errors = cell.errors(series, np.vstack([sizes + 0 * parts, found.scales]))
     if (errors <= TOLERANCE).all():
         rebuilt, values = np.split(cell.evaluate(series), [len(parts)])
-        if (abs(rebuilt - _parts(density, cell.points)) <= TOLERANCE * sizes).all():
+        actual = _parts(density, _logged(density, cell.points, np.exp))
+        if (abs(rebuilt - actual) <= TOLERANCE * sizes).all():
             return values, errors
     return None, errors
 
@@ -135,6 +143,7 @@ def tabulate(
     quantity: Callable[[Batch], Quantity], density: LogDensity, points: Array, n: int
 ) -> Array | None:
     """A quantity at points (argument, B * n), with NaN where no table serves; or None."""
+    points = _logged(density, points)
     groups, values = _first_groups(density, points, n), None
     while True:
         cells = [
@@ -148,7 +157,7 @@ def tabulate(
         ]
         if not cells:
             return values
-        nodes = np.hstack([cell.nodes() for cell in cells])
+        nodes = _logged(density, np.hstack([cell.nodes() for cell in cells]), np.exp)
         found, parts = quantity(Batch(density, nodes)), _parts(density, nodes)
         if values is None:
             values = np.full((len(found.values), points.shape[1]), np.nan)

@@ -21,8 +21,9 @@ import numpy as np
 
 from ...base.blocks import CELLS, split
 from ...base.checks import Array
-from .axes import Nodes
+from ...families.family import Vector
 from .expressions import LogDensity
+from .numerical import NumericalDensities
 
 LOWEST = -1e300  # stands for -inf, so that a weight of 0 cancels it
 
@@ -34,19 +35,34 @@ class Likelihood:
     density: LogDensity
     covariates: Array
     y: Array
-    weights: Array | None
+    weights: Array | None = None
 
     def __post_init__(self) -> None:
+        self.positive = self.density.positive
         prior = np.ones(self.y.shape[1]) if self.weights is None else self.weights
         self.prior = prior / prior.sum()
+
+    def at(self, z: Array, owner: Array) -> NumericalDensities:
+        """The rows' distributions at some guesses."""
+        arguments = self.density.arguments(z, self.covariates)
+        return NumericalDensities(self.density, arguments, (len(z), len(self.prior)))
+
+    def slopes(self, z: Array, owner: Array, w: Array) -> tuple[Array, Array]:
+        """The gradient and Hessian of the weighted sum, without any row that overflows."""
+
+        def weighted(vector: Vector) -> Vector:
+            return [np.where(np.isfinite(term := w * v), term, 0) for v in vector]
+
+        rows = self.at(z, owner)
+        first, second = rows.derivatives(self.y[owner])
+        first = weighted(first)
+        return rows.total(first), rows.total_matrix(list(map(weighted, second)), first)
 
     def rows(self, z: Array, owner: Array) -> Array:
         """Each row's log-likelihood; NaN throughout for a guess that is not allowed."""
         values = np.empty((len(z), len(self.prior)))
         for part in split(len(z), CELLS // len(self.prior)):
-            arguments = self.density.arguments(z[part], self.covariates)
-            at = Nodes(self.y[owner[part]])
-            values[part] = self.density.value(at, arguments) + self.density.log_jacobian(at)
+            values[part] = self.at(z[part], owner[part]).log_density(self.y[owner[part]])
         values[~(values < np.inf).all(axis=1)] = np.nan
         return np.maximum(values, LOWEST)
 
@@ -56,7 +72,7 @@ class Likelihood:
 
     def threshold(self, values: Array, share: float) -> Array:
         """The value that this share of the rows reach, and at least a majority, (B, 1)."""
-        n, p = len(self.prior), len(self.density.positive)
+        n, p = len(self.prior), len(self.positive)
         out = 1 - min(max(share, (n + p + 1) / (2 * n)), 1)
         if self.weights is None:
             return np.partition(values, int(out * n), axis=1)[:, int(out * n), None]
@@ -79,13 +95,7 @@ MAX_LOG_STEP = 2  # a positive parameter changes at most sevenfold before the li
 
 def _newton(problem: Likelihood, z: Array, owner: Array, w: Array) -> tuple[Array, Array]:
     """An uphill step for the weighted likelihood, and the gain that it promises."""
-    density = problem.density
-    arguments = density.arguments(z, problem.covariates)
-    _, first, second = density.slopes(Nodes(problem.y[owner]), arguments)
-    terms = np.array([w * entry for entry in first + second])
-    sums = np.where(np.isfinite(terms), terms, 0).sum(axis=2)
-    gradient = sums[: len(first)].T
-    hessian = np.array(density.square(sums[len(first) :])).transpose(2, 0, 1)
+    gradient, hessian = problem.slopes(z, owner, w)
     scale = np.sqrt(abs(hessian.diagonal(axis1=1, axis2=2)))
     scale = np.where(scale > 0, scale, abs(gradient) + (gradient == 0))
     unit = np.clip(
@@ -95,7 +105,7 @@ def _newton(problem: Likelihood, z: Array, owner: Array, w: Array) -> tuple[Arra
     slope = np.einsum("bij,bi->bj", vectors, gradient / scale)
     size = slope / np.maximum(abs(values), MIN_CURVATURE)
     step = np.einsum("bij,bj->bi", vectors, size) / scale
-    longest = abs(step[:, density.positive]).max(axis=1, initial=MAX_LOG_STEP)
+    longest = abs(step[:, problem.positive]).max(axis=1, initial=MAX_LOG_STEP)
     shrink = MAX_LOG_STEP / longest
     return step * shrink[:, None], (size * slope).sum(axis=1) * shrink / 2
 

@@ -6,6 +6,9 @@ __all__ = [
     "SCORE_TOLERANCE",
     "SLOPE_TOLERANCE",
     "NO_SCORE",
+    "TRIAL_SIZES",
+    "STEEPEST_POLE",
+    "NO_POLE",
     "NEAR_END",
     "UNBOUNDED_GROWTH",
     "SPIKE_WIDTH",
@@ -13,21 +16,25 @@ __all__ = [
     "TAU_MARGIN",
     "Fault",
     "find_fault",
+    "in_words",
+    "trial_values",
     "refuse_improper",
     "pole_order",
+    "unbounded_influence",
     "influence_caveats",
+    "divergence",
     "check_covariance",
     "check_responses",
 ]
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ...base.blocks import row_blocks
-from ...base.checks import Array, name_rows, refuse_rows
+from ...base.checks import Array, listing, name_rows, refuse_rows
 from ...base.errors import UndefinedError
 from .axes import Nodes
 from .numerical import NumericalDensities
@@ -103,6 +110,19 @@ def find_fault(
     return Fault(outcome, f"At {values}{where}, {words}.")
 
 
+def in_words(names: Iterable[Any], values: Iterable[Any]) -> str:
+    return listing((f"{n} = {v:.6g}" for n, v in zip(names, values, strict=True)), 12)
+
+
+TRIAL_SIZES = np.array([1, 0.3, -1, 1e-2, 3, -1e-2, 1e-4, 1e-7, 1e-12])  # for any units
+
+
+def trial_values(p: int) -> Array:
+    """Values of z, uneven so that no missing factor happens to be 1."""
+    uneven = np.random.default_rng(0).uniform(0.3, 0.9, (len(TRIAL_SIZES), p))
+    return TRIAL_SIZES[:, None] * uneven
+
+
 def refuse_improper(faults: list[Fault]) -> None:
     """Raise the most telling of the faults found at trial values, if any is telling."""
     for outcome in (Outcome.IMPROPER, Outcome.DIVERGES):
@@ -111,6 +131,8 @@ def refuse_improper(faults: list[Fault]) -> None:
                 raise ValueError(fault.words)
 
 
+STEEPEST_POLE = 0.93  # of a power of f: its integral ends at 1, and the quadrature sooner
+NO_POLE = 1e-6  # an order that is only rounding error
 NEAR_END = np.array([1e-100, 1e-200])[:, None, None]
 UNBOUNDED_GROWTH = 0.5  # in the log, between those points; a score like log y gains 0.69
 
@@ -132,7 +154,14 @@ def pole_order(rows: NumericalDensities) -> Array:
     for at in _near_ends(rows).values():
         near, nearer = rows.density.value(at, rows.arguments) + 0 * at.y
         order = np.fmax(order, (nearer - near) / np.log(NEAR_END[0] / NEAR_END[1]))
-    return order
+    return np.where(order > NO_POLE, order, 0)
+
+
+def unbounded_influence(end: str) -> str:
+    return (
+        f"The influence is unbounded at {end} of the support, where f^tau times the score "
+        "is infinite: the fit is not robust to responses very near it."
+    )
 
 
 @np.errstate(all="ignore")
@@ -143,11 +172,7 @@ def influence_caveats(rows: NumericalDensities, tau: float) -> list[str]:
         log_f, scores, _ = rows.density.slopes(at, rows.arguments)
         near, nearer = tau * log_f + np.log(sum(abs(u) for u in scores) + 0 * at.y)
         if (nearer > near + UNBOUNDED_GROWTH).any():
-            found.append(
-                f"The influence is unbounded at the {side} end of the support, where f^tau "
-                "times the score is infinite: the fit is not robust to responses very near "
-                "it."
-            )
+            found.append(unbounded_influence(f"the {side} end"))
     return found
 
 
@@ -163,6 +188,15 @@ def _is_a_spike(rows: NumericalDensities) -> bool:
 
 def _diverges(rows: NumericalDensities, tau: float) -> Array:
     return np.concatenate([np.isnan(b.moments(2 * tau).mass[0]) for b in _blocks(rows)])
+
+
+def divergence(tau: float, largest: float) -> UndefinedError:
+    """The error for a tau above the largest at which the covariance exists."""
+    advice = np.floor(100 * TAU_MARGIN * largest) / 100
+    return UndefinedError(
+        f"At tau = {tau:g} the integral of f^(1 + 2 tau) diverges or cannot be resolved, "
+        f"so the covariance does not exist. Use tau = {advice:g} or less."
+    )
 
 
 def check_covariance(
@@ -188,11 +222,7 @@ def check_covariance(
         works, fails = (
             (works, middle) if _diverges(worst, middle).any() else (middle, fails)
         )
-    advice = np.floor(100 * TAU_MARGIN * works) / 100
-    raise UndefinedError(
-        f"At tau = {tau:g} the integral of f^(1 + 2 tau) diverges or cannot be resolved, "
-        f"so the covariance does not exist. Use tau = {advice:g} or less."
-    )
+    raise divergence(tau, works)
 
 
 def check_responses(

@@ -1,0 +1,143 @@
+# Generated from nbs/internals/models/density/family_starts.ipynb. Edit the notebook.
+"""Turning responses into guesses at a parameter whose meaning is unknown."""
+
+__all__ = [
+    "QUANTILES",
+    "GUESSES",
+    "KEPT",
+    "NEIGHBOUR_WEIGHT",
+    "SHARPENING_STEPS",
+    "REACH",
+    "POLE_MOVES",
+    "pooled_fit",
+    "row_guesses",
+    "further_starts",
+]
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...base.checks import Array
+from . import starts
+from .axes import Nodes, find_peak
+from .expressions import LogDensity
+from .guesses import magnitude_guesses
+from .numerical import NumericalDensities
+from .trimming import Likelihood, maximise
+from .validity import STEEPEST_POLE, pole_order
+
+QUANTILES = 100  # enough to outline the responses
+GUESSES, KEPT = 40, 3  # for each parameter; and how many of them are improved
+
+
+@np.errstate(all="ignore")
+def pooled_fit(density: LogDensity, y: Array) -> Array:
+    """One z for each response vector, (D, p), as if all its rows were alike."""
+    count = min(y.shape[1], QUANTILES)
+    ranks = ((np.arange(count) + 0.5) * y.shape[1] / count).astype(int)
+    problem = Likelihood(density, np.empty((count, 0)), np.sort(y)[:, ranks])
+    guesses = magnitude_guesses(problem, GUESSES * len(density.params))
+    guesses = problem.best(guesses, starts.MOST, KEPT)
+    found = maximise(
+        problem, guesses, starts.RAW_STEPS, starts.MOST, starts.REWEIGHTING_SLACK
+    )
+    return problem.best(found, starts.MOST, 1)[:, 0]
+
+
+NEIGHBOUR_WEIGHT = 0.5  # a Poisson count of 0 then suggests a mean of 1/3
+SHARPENING_STEPS = 4  # each doubles the correct digits
+REACH = {"identity": 1e40, "log": 100, "logit": 30}  # as far as the quadrature can follow
+
+
+@np.errstate(all="ignore")
+def row_guesses(density: LogDensity, y: Array, pooled: Array, scale: str) -> Array:
+    """The likeliest first coordinate for each of the responses, (D, n)."""
+    z, responses = pooled.repeat(y.shape[1], axis=0), y.reshape(1, -1)
+    weights = np.ones(responses.shape)
+    if density.discrete:
+        nearby = responses + np.array([[0], [-1], [1]])
+        responses = np.clip(nearby, *density.ends([], 1))
+        weights = np.array([[1], [NEIGHBOUR_WEIGHT], [NEIGHBOUR_WEIGHT]]) * (
+            nearby == responses
+        )
+    others = list(np.where(density.positive, np.exp(z), z).T[1:])
+
+    def arguments(rows: Array | slice, nu: Array) -> list[Array]:
+        return [np.exp(nu) if scale == "log" else nu, *(other[rows] for other in others)]
+
+    def height(rows: Array, nu: Array) -> Array:
+        values = density.value(Nodes(responses[:, None, rows]), arguments(rows, nu))
+        return (weights[:, None, rows] * values).sum(axis=0)
+
+    nu, width = find_peak(height, -REACH[scale], REACH[scale], y.size)
+    for _ in range(SHARPENING_STEPS):
+        _, first, second = density.slopes(Nodes(responses), arguments(slice(None), nu))
+        slope, curvature = ((weights * entry[0]).sum(axis=0) for entry in (first, second))
+        step = np.where(curvature < 0, -slope / curvature, 0)
+        nu = nu + np.clip(np.nan_to_num(step), -width, width)
+    return np.where(abs(nu) < REACH[scale], nu, z[:, 0]).reshape(y.shape)
+
+
+@dataclass
+class _Conditional(Likelihood):
+    """A likelihood whose first coordinate is known in each row, (D, n)."""
+
+    nu: Array = field(kw_only=True)
+
+    def at(self, z: Array, owner: Array) -> NumericalDensities:
+        rows, nu = super().at(z, owner), self.nu[owner]
+        rows.arguments = [np.exp(nu) if self.positive[0] else nu, *rows.arguments[1:]]
+        return rows
+
+    def slopes(self, z: Array, owner: Array, w: Array) -> tuple[Array, Array]:
+        gradient, hessian = super().slopes(z, owner, w)
+        gradient[:, 0] = hessian[:, 0] = hessian[:, :, 0] = 0
+        return gradient, hessian
+
+
+@np.errstate(all="ignore")
+def further_starts(
+    density: LogDensity, y: Array, nu: Array, shares: Array, tau: float
+) -> Array:
+    """The other coordinates, (D, S, p - 1), for responses (D, n) and guesses (D, S, n)."""
+    D, S, n = nu.shape
+    weights = shares if np.ptp(shares) else None
+    problem = _Conditional(
+        density, np.empty((n, 0)), y.repeat(S, axis=0), weights, nu=nu.reshape(-1, n)
+    )
+    z = pooled_fit(density, y).repeat(S, axis=0)[:, None]
+    if tau:
+        tight = (np.arange(D * S) % S % 2 == 1)[:, None, None]
+        trimmed = maximise(
+            problem, np.where(tight, z, np.nan), starts.FITTED_STEPS, starts.MAJORITY
+        )
+        z = np.where(tight, trimmed, z)
+    z = maximise(
+        problem,
+        z,
+        starts.FITTED_STEPS,
+        starts.MAJORITY if tau else 1,
+        starts.REWEIGHTING_SLACK,
+    )
+    z = _away_from_poles(problem, z[:, 0], tau)[:, None]
+    starts.within_range(problem, z, tau, range(1, z.shape[2]))
+    return z[..., 1:].reshape(D, S, -1)
+
+
+POLE_MOVES = 0.5, -0.5, 1, -1, 2, -2, 4, -4  # on a link's scale, the smallest first
+
+
+def _away_from_poles(problem: _Conditional, z: Array, tau: float) -> Array:
+    def too_steep(z: Array, owner: Array) -> Array:
+        rows = problem.at(z, owner)
+        return (1 + tau) * pole_order(rows).max(axis=1) > STEEPEST_POLE
+
+    steep = np.flatnonzero(too_steep(z, np.arange(len(z))) & (tau > 0))
+    for move in np.kron(np.array(POLE_MOVES)[:, None], np.eye(z.shape[1])[1:]):
+        if not len(steep):
+            break
+        cured = ~too_steep(z[steep] + move, steep)
+        z[steep[cured]] += move
+        steep = steep[~cured]
+    return z
