@@ -6,13 +6,24 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import sympy as sp
 from joblib import Parallel, delayed
 
 import dpdwald as dw
 from benchmarks.record import record
 from dpdwald.core.objective import Objective
+from dpdwald.families.links import LINKS
+from dpdwald.families.registry import find_family
 from dpdwald.solver.multistart import Search
 from dpdwald.solver.search import find_minima
+
+ZIP, ZINB = "zero_inflated_poisson", "zero_inflated_negative_binomial"
+t, scale, shape = sp.symbols("t scale shape", positive=True)
+LOG_LOGISTIC = dw.Density(
+    sp.log(shape / t * (t / scale) ** shape / (1 + (t / scale) ** shape) ** 2),
+    response=t,
+    params={scale: "log", shape: "log"},
+)
 
 # Family, links, trials, range of the intercept, size of the slopes, range of phi.
 KINDS: dict[str, tuple[Any, ...]] = {
@@ -23,7 +34,15 @@ KINDS: dict[str, tuple[Any, ...]] = {
     "gamma": ("gamma", ["log"], None, (-2, 5), 0.5, (0.02, 0.8)),
     "inverse_gaussian": ("inverse_gaussian", ["log"], None, (-1, 1), 0.4, (0.02, 0.5)),
     "negative_binomial": ("negative_binomial", ["log"], None, (1, 4), 0.5, (0.05, 1)),
+    "beta": ("beta", ["logit", "probit"], None, (-0.7, 0.7), 0.3, (0.005, 0.08)),
+    "lognormal": ("lognormal", ["log"], None, (-2, 5), 0.5, (0.02, 0.8)),
+    "weibull": ("weibull", ["log"], None, (-2, 5), 0.5, (0.1, 0.9)),
+    ZIP: (ZIP, ["log"], None, (0.5, 4), 0.5, None),
+    ZINB: (ZINB, ["log"], None, (1, 4), 0.5, (0.05, 1)),
+    "density": (LOG_LOGISTIC, ["log"], None, (-2, 5), 0.5, (2.5, 15)),
 }
+ZERO_SHARES = 0.02, 0.5
+MODELLED = 0.3  # the share of problems in which the further parameters have a covariate
 EFFORT = 20
 
 
@@ -58,6 +77,9 @@ def spoil(rng: np.random.Generator, model: dw.GLM, y: np.ndarray) -> np.ndarray:
     size = rng.uniform(3, 10, size=None if rng.random() < 0.5 else len(y))
     if model.family.name == "gaussian":
         return y + size * y.std() * rng.choice([-1, 1])
+    if model.family.name == "beta":
+        odds = y / (1 - y) * size ** rng.choice([-2, 2])
+        return odds / (1 + odds)
     return np.round((y + 2) * size) if model.discrete else y * size ** rng.choice([-1, 1])
 
 
@@ -75,6 +97,12 @@ def problem(seed: int) -> Problem:
     beta = np.append(rng.uniform(*level), rng.normal(size=k - 1) * slope / np.sqrt(k))
     phi = [np.exp(rng.uniform(*np.log(dispersion)))] if dispersion else []
     settings = {"link": str(rng.choice(links)), "trials": most and rng.integers(5, most, n)}
+    further = find_family(family).parameters
+    phi += [rng.uniform(*ZERO_SHARES)] if "zero" in further else []
+    if further and k > 1 and n >= 100 and rng.random() < MODELLED:
+        settings["predictors"] = dict.fromkeys(further, X[:, :2].copy())
+        levels = (LINKS[s].predictor(v) for s, v in zip(further.values(), phi, strict=True))
+        phi = [entry for level in levels for entry in (level, rng.uniform(-0.2, 0.2))]
     model = dw.GLM(X, family, **settings)
     clean = model.sample([*beta, *phi], rng=rng)
 
