@@ -69,7 +69,8 @@ def test_other_families_at_tau_zero_are_maximum_likelihood(data):
     theirs = PoissonRegressor(alpha=0, **exact).fit(X, data["count"], w)
     assert_allclose(ours.predict(X), theirs.predict(X), rtol=1e-7)
     ours = DPDClassifier(0).fit(X, data["label"], w)
-    theirs = LogisticRegression(C=1e15, **exact).fit(X, data["label"], w)
+    # Weights this large leave nothing of its penalty, whose option differs by version.
+    theirs = LogisticRegression(**exact).fit(X, data["label"], 1e12 * w)
     assert_allclose(ours.predict_proba(X), theirs.predict_proba(X), rtol=1e-7)
     assert_allclose(ours.decision_function(X), theirs.decision_function(X), atol=1e-7)
 
