@@ -46,19 +46,6 @@ def test_rare_level_with_an_outlier(family):
     )
 
 
-@pytest.mark.parametrize("family", ["gaussian", "poisson"])
-def test_a_sparse_design_gives_the_dense_fit(family, monkeypatch):
-    X, y = problem(family, 12_000)
-    X = np.column_stack([X, np.eye(50)[np.arange(12_000) % 50, 1:]])
-    fit = dw.GLM(X, family).fit(y, cov_type="sandwich")
-    assert isinstance(fit.model.design, storage.SparseDesign)
-    assert_array_equal(fit.model.X, X)
-    monkeypatch.setattr(storage, "_suits_sparse", lambda *_: False)
-    dense = dw.GLM(X, family).fit(y, cov_type="sandwich")
-    assert_allclose(fit.tidy(), dense.tidy(), rtol=1e-6, atol=1e-9)
-    assert_allclose(fit.residuals(), dense.residuals(), atol=1e-7)
-
-
 def test_close_minima_are_decided_on_all_rows():
     stars = dw.datasets.load("starsCYG")
     X, y = np.column_stack([np.ones(47), stars["log.Te"]]), stars["log.light"].to_numpy()

@@ -15,6 +15,7 @@ __all__ = [
     "parallel_map",
     "seeded_chunks",
     "distribute",
+    "row_hash",
     "fingerprints",
     "systematic_sample",
 ]
@@ -136,13 +137,21 @@ def distribute(
             yield from parallel_map(function, items[group])
 
 
+def row_hash(table: Any, odd: np.ndarray) -> np.ndarray:
+    """The bits of each row's numbers, times an odd integer for each column, added up."""
+    if hasattr(table, "row_hash"):
+        return table.row_hash(odd)
+    bits = np.asarray(table, float).reshape(len(table), len(odd)).view(np.uint64)
+    return np.einsum("ij,j->i", bits ^ (bits >> np.uint64(31)), odd)
+
+
 def fingerprints(tables: Sequence[np.ndarray]) -> np.ndarray:
     """One pseudo-random 64-bit integer per row, a function of the row's numbers alone."""
     key = np.zeros(len(tables[0]), np.uint64)
     for table in tables:
-        bits = np.asarray(table, float).reshape(len(key), -1).view(np.uint64)
-        odd = np.random.default_rng(1).integers(2**63, size=bits.shape[1], dtype=np.uint64)
-        key += np.einsum("ij,j->i", bits ^ (bits >> np.uint64(31)), 2 * odd + np.uint64(1))
+        width = np.prod(table.shape[1:], dtype=int)
+        halves = np.random.default_rng(1).integers(2**63, size=width, dtype=np.uint64)
+        key += row_hash(table, 2 * halves + np.uint64(1))
         key ^= key >> np.uint64(29)
         key *= np.uint64(0x9E3779B97F4A7C15)
     return key

@@ -2,8 +2,10 @@
 """The geometry of a tall matrix, and the columns that say nothing new."""
 
 __all__ = [
+    "MOST_FILLED",
     "CANCELLATION",
     "upper_factor",
+    "cross_products",
     "triangle",
     "triangle_of",
     "aliased_columns",
@@ -14,6 +16,7 @@ __all__ = [
 ]
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +27,18 @@ from .checks import Array, listing
 def upper_factor(X: Array) -> Array:
     """The R of a QR decomposition, for one matrix or a batch."""
     return np.asarray(np.linalg.qr(X, mode="r"))
+
+
+MOST_FILLED = 0.05  # above this share of entries, dense products are the faster
+
+
+def cross_products(X: Any) -> Array:
+    """X'X, for a dense or a sparse X."""
+    if not isinstance(X, np.ndarray):
+        if X.nnz < MOST_FILLED * X.shape[0] * X.shape[1]:
+            return (X.T @ X).toarray()
+        X = X.toarray()
+    return X.T @ X
 
 
 def _unit_columns(R: Array) -> Array:

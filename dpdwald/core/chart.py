@@ -23,14 +23,23 @@ class Chart:
         positive: Array,
         factor: Array | None = None,
         probability: Array | None = None,
+        leading: Array | None = None,
     ) -> None:
+        """If the first block of `factor` is not triangular, `leading` is its inverse."""
         self.names, self.positive = names, positive
         self.probability = np.zeros_like(positive) if probability is None else probability
         self.factor = np.eye(len(names))  # R, with the identity for bounded parameters
         if factor is not None:
             self.factor[: len(factor), : len(factor)] = factor
-        self.basis = solve_triangular(self.factor, np.eye(len(names)), check_finite=False)
-        self.precise = cancels(self.factor, self.basis)
+        self.triangular, k = leading is None, 0 if leading is None else len(leading)
+        self.basis = np.eye(len(names))
+        if leading is not None:
+            self.basis[:k, :k] = leading
+        if k < len(names):
+            self.basis[k:, k:] = solve_triangular(
+                self.factor[k:, k:], self.basis[k:, k:], check_finite=False
+            )
+        self.precise = self.triangular and cancels(self.factor, self.basis)
 
     def theta(self, z: Array) -> Array:
         theta = precise_product(z, self.basis.T) if self.precise else z @ self.basis.T
@@ -43,6 +52,8 @@ class Chart:
         free = np.array(theta, float)
         free[..., self.positive] = np.log(free[..., self.positive])
         free[..., self.probability] = special.logit(free[..., self.probability])
+        if not self.triangular:
+            return free @ self.factor.T
         flat = free.reshape(-1, len(self.names)).T
         return solve_triangular(self.basis, flat, check_finite=False).T.reshape(free.shape)
 

@@ -21,6 +21,7 @@ from typing import Any
 
 import numpy as np
 
+from ..base.arrow import Full
 from ..base.blocks import CELLS, split
 from ..base.checks import Array
 from ..families.family import Derivatives, Matrix, Vector
@@ -94,15 +95,24 @@ def pulls(rows: Densities, y: Array, tau: float) -> Vector:
 class Sums:
     """Means over rows at B parameter values; derivatives are divided by 1 + tau."""
 
-    def __init__(self, packed: Array, p: int) -> None:
-        self.packed = packed
+    def __init__(self, packed: Array, p: int, pattern: Full) -> None:
+        self.packed, self.pattern = packed, pattern
         self.value, self.mass, self.typical = packed[:, :3].T
         self.gradient = packed[:, 3 : 3 + p]
-        self.hessian = packed[:, 3 + p : 3 + p + p * p].reshape(-1, p, p)
-        self.psi = packed[:, 3 + p + p * p :].reshape(-1, p, p)
+        height = (packed.shape[1] - 3 - p) // (2 * p)
+        both = packed[:, 3 + p :].reshape(-1, 2, height, p)
+        self.stored_hessian, self.stored_psi = both[:, 0], both[:, 1]
 
     def __getitem__(self, index: Array) -> "Sums":
-        return Sums(self.packed[index], self.gradient.shape[1])
+        return Sums(self.packed[index], self.gradient.shape[1], self.pattern)
+
+    @property
+    def hessian(self) -> Array:
+        return self.pattern.expand(self.stored_hessian)
+
+    @property
+    def psi(self) -> Array:
+        return self.pattern.expand(self.stored_psi)
 
 
 def _damping(information: Any, typical: Array) -> Any:
@@ -134,11 +144,11 @@ def _sums(z: Array, tau: float, part: BaseModel, y: Array, psi: bool = True) -> 
         _row_sum(mass, w, rows.shape),
         part.count(typical),
         rows.total(gradient),
-        rows.total_matrix(hessian, gradient),
+        rows.stored_total(hessian, gradient),
     ]
     if psi:
         factor = weigh(_damping(outer[0][0], typical))
-        packed.append(rows.total_matrix(_symmetric(lambda i, j: factor * outer[i][j], q)))
+        packed.append(rows.stored_total(_symmetric(lambda i, j: factor * outer[i][j], q)))
     return np.concatenate([entry.reshape(len(z), -1) for entry in packed], axis=1)
 
 
@@ -158,7 +168,7 @@ class Objective:
         counted = model.weights(0)
         self.counted = self.nobs if counted is None else float(counted.sum())
         self.majority = (self.counted + model.ncoef + 1) // 2
-        self.fixed_psi: Array | None = None  # a preconditioner, (1, p, p), to save a sum
+        self.fixed_psi: Array | None = None  # one stored preconditioner, to save a sum
 
     def add_up(self, function: Callable[..., Array], z: Array, owner: Array) -> Array:
         """Add `function(z, tau, part, y)` over the blocks, for a batch of z."""
@@ -184,7 +194,7 @@ class Objective:
         if self.fixed_psi is not None:
             packed = np.hstack([packed, self.fixed_psi.reshape(1, -1)])
         packed[~np.isfinite(packed).all(axis=1), 0] = np.inf
-        return Sums(packed, z.shape[1])
+        return Sums(packed, z.shape[1], self.model.pattern)
 
     def unshifted(self, value: Array) -> Array:
         """H itself."""
@@ -200,7 +210,7 @@ def _expectations(z: Array, tau: float, part: BaseModel, _: Array) -> Array:
     w1, w2 = (1.0 if w is None else w for w in (part.weights(1), part.weights(2)))
     psi = _symmetric(lambda i, j: w1 * once.outer[i][j], q)
     omega = _symmetric(lambda i, j: w2 * (twice.outer[i][j] - xi[i] * xi[j]), q)
-    return np.stack([rows.total_matrix(psi), rows.total_matrix(omega)], axis=1)
+    return np.stack([rows.stored_total(psi), rows.stored_total(omega)], axis=1)
 
 
 def psi_and_omega(model: BaseModel, z: Array, tau: float) -> tuple[Array, Array]:
@@ -208,4 +218,5 @@ def psi_and_omega(model: BaseModel, z: Array, tau: float) -> tuple[Array, Array]
     both = in_batches(
         model, lambda batch: model.add_up(partial(_expectations, z[batch], tau)), len(z)
     )
-    return both[:, 0] / model.nobs, both[:, 1] / model.nobs
+    expand = model.pattern.expand
+    return expand(both[:, 0] / model.nobs), expand(both[:, 1] / model.nobs)

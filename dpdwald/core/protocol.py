@@ -12,6 +12,7 @@ from typing import Any, Self, TypeVar
 import numpy as np
 import pandas as pd
 
+from ..base.arrow import Full
 from ..base.blocks import fingerprints, parallel_map, row_blocks, systematic_sample
 from ..base.checks import Array, as_column, check_count
 from ..base.errors import UndefinedError
@@ -118,6 +119,14 @@ class Densities(ABC):
         """The sum over rows of a matrix, (B, p, p). A Hessian comes with its gradient."""
         return np.stack([self.total(row) for row in matrix], axis=1)
 
+    def stored_total(self, matrix: Matrix, gradient: Vector | None = None) -> Array:
+        """The same sum, as the model's `pattern` stores it."""
+        return self.total_matrix(matrix, gradient)
+
+    def row_table(self, vector: Vector) -> Any:
+        """`per_row` at one parameter value, (n, p); sparse if it is mostly zeros."""
+        return self.per_row(vector)[0]
+
     def traces(self, matrix: Matrix, other: Array) -> Array:
         """The trace of each row's matrix in z times a symmetric (p, p) one, (B, n)."""
         units = [self.per_row(list(unit)) for unit in np.eye(len(matrix))]
@@ -153,6 +162,7 @@ class BaseModel(ABC):
 
     row_fields: tuple[str, ...] = ()
     solver_names: tuple[str, ...] = ()  # what else a subclass keeps out of tab completion
+    pattern: Full = Full()  # where the zeros of its symmetric matrices are
     discrete: bool = False
     lazy: bool = False  # whether the rows live elsewhere, and are reached only by blocks
     response_scale: str = ""  # "log" or "logit", if the divergence is measured there

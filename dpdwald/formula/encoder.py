@@ -88,7 +88,8 @@ class FittedRows:
 
     def __call__(self) -> pd.DataFrame:
         """A new frame, with the caller's row labels."""
-        columns = {name: self.model.X[:, j] for name, j in self.in_design.items()}
+        X = self.model.design.numbers()[:, list(self.in_design.values())]
+        columns = dict(zip(self.in_design, X.T, strict=True))
         columns |= self.stored.columns
         rows = pd.RangeIndex(len(self.stored.labels))
         frame = pd.DataFrame({name: columns[name] for name in self.names}, rows, copy=True)

@@ -25,6 +25,7 @@ from formulaic.transforms.contrasts import Contrasts, CustomContrasts, Treatment
 
 from ..base.blocks import parallel_map, row_blocks
 from ..base.checks import Array, listing, name_rows
+from ..base.coded import Coded, worth_coding
 from ..base.tables import not_numbers
 from ..models.regression.design import MAX_COLUMNS, check_size
 from .evaluation import as_finite
@@ -178,12 +179,12 @@ class Layout:
     """The columns of a design, as products of variables."""
 
     def __init__(
-        self, terms: tuple[tuple[int, ...], ...], kinds: list[Numeric | Factor], nrows: int
+        self, terms: tuple[tuple[int, ...], ...], kinds: list[Numeric | Factor]
     ) -> None:
         grouped = _products(terms, tuple(kind.spans for kind in kinds))
         self.kinds, self.products = kinds, [part for term in grouped for part in term]
         widths = (math.prod(len(kinds[j].names(r)) for j, r in p) for p in self.products)
-        check_size(nrows, sum(widths))
+        check_size(1, sum(widths))
         self.names: list[str] = []
         self.owners: list[Product] = []  # the product that each column belongs to
         self.terms: dict[str, range] = {}
@@ -196,14 +197,29 @@ class Layout:
             label = ":".join(kinds[j].name for j in term) or "Intercept"
             self.terms[label] = range(first, len(self.names))
 
-    def matrix(self, values: list[Array], nrows: int) -> Array:
-        """The design, (n, k), from what each variable has read."""
-        check_size(nrows, len(self.names))
-        columns = np.empty((len(self.names), nrows))
+    def _own(self, j: int) -> Array:
+        """Which columns depend on no variable but this one."""
+        return np.array([all(i == j for i, _ in part) for part in self.owners], bool)
+
+    def large_factor(self, nrows: int) -> int | None:
+        """The largest factor that is worth coding, and has a column for each level."""
+        sizes = {
+            j: len(kind.levels)
+            for j, kind in enumerate(self.kinds)
+            if isinstance(kind, Factor)
+            and worth_coding(nrows, len(kind.levels))
+            and self._own(j).sum() == len(kind.levels)
+        }
+        return max(sizes, key=lambda j: sizes[j], default=None)
+
+    def _columns(self, wanted: Array, values: Any, nrows: int) -> Array:
+        products = dict.fromkeys(self.owners[j] for j in wanted)
+        check_size(nrows, len(wanted))
+        columns = np.empty((len(wanted), nrows))
 
         def fill(rows: slice) -> None:
             first, width = 0, rows.stop - rows.start
-            for part in self.products:
+            for part in products:
                 blocks = [self.kinds[j].block(values[j][:, rows], r) for j, r in part]
                 block = blocks[0] if blocks else np.ones((1, width))
                 for other in blocks[1:]:
@@ -211,5 +227,14 @@ class Layout:
                 columns[first : first + len(block), rows] = block
                 first += len(block)
 
-        parallel_map(fill, row_blocks(nrows, len(self.names)))
+        parallel_map(fill, row_blocks(nrows, max(len(wanted), 1)))
         return columns.T
+
+    def matrix(self, values: list[Array], nrows: int, coded: int | None = None) -> Any:
+        """The design, (n, k), from what each variable has read; one factor may be coded."""
+        if coded is None:
+            return self._columns(np.arange(len(self.names)), values, nrows)
+        fixed, varying = np.flatnonzero(own := self._own(coded)), np.flatnonzero(~own)
+        table = self._columns(fixed, {coded: np.arange(len(fixed))[None]}, len(fixed))
+        dense = self._columns(varying, values, nrows)
+        return Coded(values[coded][0], table, dense, fixed, varying)

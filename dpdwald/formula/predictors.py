@@ -4,14 +4,16 @@
 __all__ = ["ESTIMABLE", "SLACK_MARGIN", "Aliases", "Predictor"]
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..base.checks import Array, listing, name_rows
+from ..base.coded import Coded, root_of
 from ..base.errors import UndefinedError
-from ..base.linalg import aliased_columns, describe_aliases, triangle_of
+from ..base.linalg import aliased_columns, describe_aliases
 from ..models.regression.design import check_size
 from .encoding import Layout
 from .evaluation import Expression
@@ -35,7 +37,7 @@ class Aliases:
 
     def check(self, X: Array, labels: pd.Index) -> None:
         """Refuse rows whose prediction the data do not determine."""
-        bound = ESTIMABLE * abs(X) @ abs(self.vectors) + SLACK_MARGIN * self.slack
+        bound = ESTIMABLE * (abs(X) @ abs(self.vectors)) + SLACK_MARGIN * self.slack
         if (bad := (abs(X @ self.vectors) > bound).any(axis=1)).any():
             raise UndefinedError(
                 f"The mean is not estimable in {name_rows(bad, labels)} of new, because in "
@@ -44,11 +46,11 @@ class Aliases:
 
 
 def _find_aliases(X: Array, names: list[str]) -> Aliases | None:
-    if len(X) <= len(names) and np.isfinite(X).all():
+    if len(X) <= len(names) and np.isfinite(X := np.asarray(X)).all():
         scaled = X / (abs(X).max(axis=0) + np.finfo(float).tiny)
         if np.linalg.matrix_rank(scaled) == len(X):
             return None  # too few rows, whichever columns are dropped
-    R = triangle_of(X)
+    R = root_of(X)
     aliased = aliased_columns(R) if np.isfinite(R).all() else {}
     if not aliased or not 0 < len(names) - len(aliased) < len(X):
         return None
@@ -61,6 +63,8 @@ class Predictor:
     """The terms of one formula, with what they learnt from the fitted rows."""
 
     layout: Layout
+    coded: int | None  # the variable that is kept as codes
+    reduced: Coded | None  # the coding that is left without the aliased columns
 
     def __init__(
         self,
@@ -76,34 +80,44 @@ class Predictor:
         self.prefix = prefix
         self.aliases: Aliases | None = None
 
-    def learn(self, sample: Sample) -> pd.DataFrame:
+    def learn(self, sample: Sample) -> Any:
         """Settle the coding, and give the design of the fitted rows."""
         values, n = [v.learn(sample) for v in self.variables], len(sample.labels)
-        self.layout = Layout(self.shape, [v.kind for v in self.variables], n)
+        self.layout = Layout(self.shape, [v.kind for v in self.variables])
         self.names = [self.prefix + name for name in self.layout.names]
         self.kept = list(range(len(self.names)))
-        return self._labelled(self.layout.matrix(values, n), sample.labels)
+        self.coded = None if self.prefix else self.layout.large_factor(n)
+        return self._labelled(self.layout.matrix(values, n, self.coded), sample.labels)
 
-    def without_aliases(self, design: pd.DataFrame) -> pd.DataFrame:
+    def without_aliases(self, design: Any) -> Any:
         """Drop the aliased columns of the fitted design, and of every later one."""
-        X = design.to_numpy()
+        X: Any = design if isinstance(design, Coded) else design.to_numpy()
         self.aliases = _find_aliases(X, self.names) if self.names else None
-        if self.aliases:
-            self.kept = sorted(set(self.kept) - set(self.aliases.dropped))
+        if not self.aliases:
+            return design
+        self.kept = sorted(set(self.kept) - set(self.aliases.dropped))
+        X = X.keep(np.array(self.kept)) if isinstance(X, Coded) else X.T[self.kept].T
+        self.reduced = X.take(np.arange(0)) if isinstance(X, Coded) else None
         return self._labelled(X, design.index)
 
-    def read(self, sample: Sample) -> pd.DataFrame:
-        """The design of new rows."""
-        X = self.layout.matrix([v.read(sample) for v in self.variables], len(sample.labels))
+    def read(self, sample: Sample) -> Any:
+        """The design of new rows: a frame, or its coded form."""
+        values = [v.read(sample) for v in self.variables]
+        X = self.layout.matrix(values, len(sample.labels), self.coded)
         if self.aliases:
             self.aliases.check(X, sample.labels)
+            if self.reduced is None:
+                X = X[:, self.kept]
+            else:
+                dense = X[:, np.array(self.kept)[self.reduced.varying]]
+                X = replace(self.reduced, codes=X.codes, dense=dense)
         return self._labelled(X, sample.labels)
 
-    def _labelled(self, X: Array, labels: pd.Index) -> pd.DataFrame:
+    def _labelled(self, X: Any, labels: pd.Index) -> Any:
         names = [self.layout.names[j] for j in self.kept]
-        return pd.DataFrame(
-            X.T[self.kept].T if self.aliases else X, labels, names, copy=False
-        )
+        if isinstance(X, Coded):
+            return replace(X, columns=names, index=labels)
+        return pd.DataFrame(X, labels, names, copy=False)
 
     def terms(self) -> dict[str, list[str]]:
         """The names of each term's coefficients."""

@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from ..base.arrow import Elimination, Spectrum, factorise
 from ..base.checks import Array, as_floats, check_tau
 from ..base.errors import DPDWarning, UndefinedError, warn
 from ..core.objective import in_batches, psi_and_omega, pulls
@@ -25,26 +26,26 @@ SINGULAR = 1e-14  # an eigenvalue of a matrix with unit diagonal that is roundin
 ILL_CONDITIONED = 1e-6  # below this, an inverse would keep fewer than ten digits
 
 
-def _spectrum(matrix: Array) -> tuple[Array, Array, Array]:
-    """Scales s, and the eigenvalues and vectors of the matrix scaled to unit diagonal."""
+def _scaled(matrix: Array) -> tuple[Array, Spectrum | Elimination]:
+    """Scales s, NaN for a matrix that is not finite, and the factors of matrix / s s'."""
     finite = np.isfinite(matrix.sum(axis=(1, 2)))[:, None]
     scale = np.sqrt(abs(matrix.diagonal(axis1=1, axis2=2))) + 1e-300
-    unit = np.nan_to_num(matrix / scale[:, None] / scale[:, :, None], posinf=0, neginf=0)
-    values, vectors = np.linalg.eigh(unit)
-    return scale[:, :, None], np.where(finite, values, np.nan), vectors
+    unit = matrix / scale[:, None] / scale[:, :, None]
+    unit[~np.isfinite(unit)] = 0
+    return np.where(finite, scale, np.nan)[:, :, None], factorise(unit)
 
 
 def solve_positive(matrix: Array, right: Array) -> Array:
     """Solve a batch of positive definite systems; NaN where one is singular."""
-    scale, values, vectors = _spectrum(matrix)
-    values = np.where(values[:, :1] > SINGULAR, values, np.nan)[..., None]
-    return vectors @ (vectors.transpose(0, 2, 1) @ (right / scale) / values) / scale
+    scale, factors = _scaled(matrix)
+    scale[~(factors.least > SINGULAR)] = np.nan
+    return factors.solve(right / scale) / scale
 
 
 def sandwich_root(bread: Array, meat: Array) -> Array:
     """F with F F' = inv(bread) meat inv(bread), for a batch."""
-    scale, values, vectors = _spectrum(meat)
-    return solve_positive(bread, scale * vectors * np.sqrt(np.maximum(values, 0))[:, None])
+    scale, factors = _scaled(meat)
+    return solve_positive(bread, scale * factors.root())
 
 
 def model_root(model: BaseModel, z: Array, tau: float) -> Array:
@@ -53,12 +54,17 @@ def model_root(model: BaseModel, z: Array, tau: float) -> Array:
         return model.chart.jacobian(z) @ sandwich_root(*psi_and_omega(model, z, tau))
 
 
+def _least_eigenvalue(matrix: Array) -> float:
+    scale, factors = _scaled(matrix)
+    return factors.least[0] if np.isfinite(scale).all() else np.nan
+
+
 def _well_conditioned(
     model: BaseModel, z: Array, tau: float
 ) -> tuple[BaseModel, Array, Array, Array]:
     for attempts_left in (3, 2, 1, 0):
         psi, omega = psi_and_omega(model, z, tau)
-        smallest = _spectrum(np.concatenate([psi, omega]))[1][:, 0].min()
+        smallest = np.minimum(_least_eigenvalue(psi), _least_eigenvalue(omega))
         if not (smallest < ILL_CONDITIONED and attempts_left and np.trace(psi[0]) > 0):
             break
         theta, model = model.chart.theta(z), model.rebased(psi[0])

@@ -4,10 +4,13 @@
 __all__ = ["empirical_root", "cluster_root"]
 
 from functools import partial
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ..base.checks import Array
+from ..base.linalg import cross_products
 from ..core.objective import Objective, pulls
 from ..core.protocol import BaseModel
 from .asymptotics import sandwich_root
@@ -16,7 +19,7 @@ from .asymptotics import sandwich_root
 def _meat(z: Array, tau: float, part: BaseModel, y: Array) -> Array:
     rows, weights = part.at(z), part.weights(2)
     D = pulls(rows, y, tau)
-    return rows.total_matrix(
+    return rows.stored_total(
         [[a * b * (1 if weights is None else weights) for b in D] for a in D]
     )
 
@@ -25,21 +28,24 @@ def empirical_root(model: BaseModel, y: Array, z: Array, tau: float) -> Array:
     """The sandwich's F in working coordinates, for each response vector and its z."""
     objective, owner = Objective(model, y, tau), np.arange(len(z))
     with np.errstate(all="ignore"):
-        meat = objective.add_up(_meat, z, owner) / model.nobs
+        meat = model.pattern.expand(objective.add_up(_meat, z, owner) / model.nobs)
         return sandwich_root(objective.sums(z, owner).hessian, meat)
 
 
-def _by_cluster(codes: Array, rows: Array) -> tuple[Array, Array]:
+def _by_cluster(codes: Array, table: Any) -> tuple[Array, Any]:
     present, position = np.unique(codes, return_inverse=True)
-    return present, np.column_stack([np.bincount(position, column) for column in rows.T])
+    members = np.ones(len(codes)), (position, np.arange(len(codes)))
+    return present, sparse.csr_array(members) @ table
 
 
 def _cluster_totals(
     z: Array, tau: float, part: BaseModel, data: Array
-) -> tuple[Array, Array]:
+) -> tuple[Array, Any]:
     rows, weights = part.at(z), part.weights()
-    D = rows.per_row(pulls(rows, data[:1], tau))[0]
-    return _by_cluster(data[1], D if weights is None else D * weights[:, None])
+    D = [
+        entry * (1 if weights is None else weights) for entry in pulls(rows, data[:1], tau)
+    ]
+    return _by_cluster(data[1], rows.row_table(D))
 
 
 def cluster_root(
@@ -47,9 +53,11 @@ def cluster_root(
 ) -> Array:
     """The clustered F in working coordinates, for one response vector."""
     pieces = model.map_blocks(partial(_cluster_totals, z, tau), np.vstack([y, codes]))
-    _, totals = _by_cluster(*(np.concatenate(part) for part in zip(*pieces, strict=True)))
+    present, tables = zip(*pieces, strict=True)
+    stack: Any = sparse.vstack if sparse.issparse(tables[0]) else np.vstack
+    _, totals = _by_cluster(np.concatenate(present), stack(tables))
     n = model.nobs
-    meat = totals.T @ totals / n * G / (G - 1) * (n - 1) / (n - model.ncoef)
+    meat = cross_products(totals) / n * G / (G - 1) * (n - 1) / (n - model.ncoef)
     with np.errstate(all="ignore"):
         bread = Objective(model, y, tau).sums(z, np.zeros(1, int)).hessian
         return sandwich_root(bread, meat[None])

@@ -23,7 +23,7 @@ class Pruning:
     def __init__(self, objective: Objective, starts: Array, survivors: int) -> None:
         D, self.S, p = starts.shape
         self.needed = (objective.majority - 0.5) / objective.nobs
-        self.survivors, self.steps = survivors, -1
+        self.survivors, self.steps, self.pattern = survivors, -1, objective.model.pattern
         self.value, self.target = np.full(D * self.S, np.inf), np.zeros((D * self.S, p))
         self.sound, self.met_convex = np.zeros((2, D * self.S), bool)
 
@@ -38,7 +38,7 @@ class Pruning:
         leader = search * self.S + self.value.reshape(-1, self.S).argmin(axis=1)[search]
 
         gap = (step.target - self.target[leader])[:, None]
-        apart = (gap @ step.metric * gap).sum(axis=(1, 2))
+        apart = (self.pattern.times(gap, step.metric) * gap).sum(axis=(1, 2))
         out = settled & (live != leader) & (apart < th.SAME_TARGET * step.decrement)
         if self.steps >= th.TRIAL_STEPS:
             behind = here.value > self.value[leader] + th.FAR_BEHIND * here.mass

@@ -6,6 +6,7 @@ __all__ = [
     "Batch",
     "State",
     "Descents",
+    "Axes",
     "Step",
     "propose",
     "try_step",
@@ -15,10 +16,11 @@ __all__ = [
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Protocol, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
+from ..base.arrow import Arrow, Full
 from ..base.checks import Array
 from ..core.objective import Objective, Sums
 from . import thresholds as th
@@ -126,17 +128,78 @@ class Descents(Batch):
     doubtful: Array  # for each coordinate, whether it might be on a plateau
 
 
+class Axes(NamedTuple):
+    values: Array  # the curvature along each axis, (B, p)
+    slope: Array
+    move: Callable[[Array], Array]  # from distances along the axes to a change of z
+    unit: Any  # the distance that moves the rows concerned by a standard deviation
+    escape: Any  # the distance to go from a saddle
+    curvature: Array  # the least that concerns each coordinate; it broadcasts to (B, p)
+    variance: Array  # the diagonal of the metric's inverse
+    W: Array
+
+
+def _eigenvectors(
+    z: Array,
+    gradient: Array,
+    hessian: Array,
+    metric: Array,
+    restriction: Restriction | None,
+) -> Axes:
+    W = _preconditioner(metric)
+    gradient, hessian = (gradient[:, None] @ W)[:, 0], W.mT @ hessian @ W
+    if restriction is not None:
+        gradient, hessian = _tangent(restriction, z, W, gradient, hessian)
+    hessian[~np.isfinite(hessian)] = 0
+    values, vectors = np.linalg.eigh(hessian)
+
+    def move(distance: Array) -> Array:
+        return _apply(W, _apply(vectors, distance))
+
+    slope, variance = (gradient[:, None] @ vectors)[:, 0], np.square(W).sum(axis=2)
+    return Axes(values, slope, move, 1.0, th.SADDLE_STEP, values[:, :1], variance, W)
+
+
+def _levels_apart(arrow: Arrow, gradient: Array, hessian: Array, metric: Array) -> Axes:
+    F, D, _ = arrow.eliminate(hessian)
+    expected_F, expected, _ = arrow.eliminate(metric)
+    scale = 1 / np.sqrt(np.maximum(expected, th.TINY))
+    own, pull = np.nan_to_num(D * scale**2), gradient[:, arrow.levels]
+    F = np.where(own[:, None] > th.CONVEX, F, expected_F)
+    rest = gradient[:, arrow.border] - _apply(F, pull)
+    forms = arrow.followed(hessian, F), arrow.followed(metric, F)
+    border = _eigenvectors(rest, rest, *forms, None)
+
+    def move(distance: Array) -> Array:
+        shared = border.move(distance[:, arrow.border])
+        return arrow.join(distance[:, arrow.levels] * scale - _apply(F.mT, shared), shared)
+
+    unit = arrow.join(np.sqrt(arrow.shares) + 0 * own, 1 + 0 * border.values)
+    values = arrow.join(own, border.values)
+    return Axes(
+        values,
+        arrow.join(pull * scale, border.slope),
+        move,
+        unit,
+        th.SADDLE_STEP * unit / np.maximum(-values, 1),  # a steep slope needs no push
+        arrow.join(own, border.curvature),
+        arrow.join(scale**2, border.variance),
+        border.W,
+    )
+
+
 @dataclass
 class Step(Batch):
     move: Array
     target: Array  # where the move leads, back on the surface if there is one
     length: Array  # of its longest component
     decrement: Array
-    curvature: Array  # the least eigenvalue
+    curvature: Array  # the least that concerns each coordinate
+    concave: Array
     convex: Array
     near: Array  # whether a minimum is so close that rounding error may hide the gain
-    metric: Array
-    preconditioner: Array
+    metric: Array  # as the model's pattern stores it
+    variance: Array
 
 
 def _shortened(move: Array, positive: Array) -> Array:
@@ -146,37 +209,37 @@ def _shortened(move: Array, positive: Array) -> Array:
 
 
 def propose(objective: Objective, state: State, restriction: Restriction | None) -> Step:
-    here, positive = state.here, objective.model.chart.positive
-    mass = here.mass[:, None]
-    metric = here.psi / mass[..., None]
-    W = _preconditioner(metric)
-    gradient = ((here.gradient / mass)[:, None] @ W)[:, 0]
-    hessian = W.transpose(0, 2, 1) @ (here.hessian / mass[..., None]) @ W
-    if restriction is not None:
-        gradient, hessian = _tangent(restriction, state.z, W, gradient, hessian)
-    hessian[~np.isfinite(hessian)] = 0
+    here, pattern = state.here, objective.model.pattern
+    positive, mass = objective.model.chart.positive, here.mass[:, None, None]
+    gradient = here.gradient / mass[:, 0]
+    hessian, metric = here.stored_hessian / mass, here.stored_psi / mass
+    if isinstance(pattern, Arrow) and restriction is None:
+        axes = _levels_apart(pattern, gradient, hessian, metric)
+    else:
+        full = pattern.expand(hessian), pattern.expand(metric)
+        axes = _eigenvectors(state.z, gradient, *full, restriction)
 
-    values, vectors = np.linalg.eigh(hessian)
-    slope = (gradient[:, None] @ vectors)[:, 0]
-    size = abs(slope) / np.maximum(abs(values), th.LEAST_CURVATURE)
-    decrement = (size * abs(slope)).sum(axis=1)
-    size = np.maximum(size, th.SADDLE_STEP * (values < th.CONCAVE))
-    size = np.minimum(size, state.radius[:, None])
-    move = _shortened(_apply(W, _apply(vectors, np.copysign(size, -slope))), positive)
+    size = abs(axes.slope) / np.maximum(abs(axes.values), th.LEAST_CURVATURE)
+    decrement = (size * abs(axes.slope)).sum(axis=1)
+    size = np.maximum(size, axes.escape * (axes.values < th.CONCAVE))
+    size = np.minimum(size, state.radius[:, None] * axes.unit)
+    move = _shortened(axes.move(np.copysign(size, -axes.slope)), positive)
     target = state.z + move
     if restriction is not None:
-        target = _project(restriction, target, W, positive)
+        target = _project(restriction, target, axes.W, positive)
 
-    length, convex = size.max(axis=1), values[:, 0] > th.CONVEX
-    near = convex & (objective.counted * np.maximum(decrement, length**2) < th.NEAR)
-    return Step(move, target, length, decrement, values[:, 0], convex, near, metric, W)
+    length, least = (size / axes.unit).max(axis=1), axes.curvature.min(axis=1)
+    shape = axes.curvature, least < th.CONCAVE, (convex := least > th.CONVEX)
+    remaining = np.maximum(decrement, size.max(axis=1) ** 2)
+    near = convex & (objective.counted * remaining < th.NEAR)
+    return Step(move, target, length, decrement, *shape, near, metric, axes.variance)
 
 
 def try_step(objective: Objective, state: State, step: Step, owner: Array) -> None:
     here, there = state.here, objective.sums(step.target, owner[state.index])
     margin = np.where(step.near, th.NEAR / objective.counted, th.VALUE_ROUNDING)
     better = (there.value <= here.value + margin * here.mass) & (there.mass > 0)
-    state.last_diagonal[better] = here.hessian.diagonal(axis1=1, axis2=2)[better]
+    state.last_diagonal[better] = here.pattern.diagonal(here.stored_hessian)[better]
     state.z[better], here.packed[better] = step.target[better], there.packed[better]
     grown = np.maximum(state.radius, th.GROWTH * step.length)
     state.radius = np.where(better, grown, th.SHRINKAGE * step.length)
@@ -184,9 +247,9 @@ def try_step(objective: Objective, state: State, step: Step, owner: Array) -> No
     state.last_decrement = np.where(better, step.decrement, np.inf)
 
 
-def _repeats_last(state: State, step: Step) -> Array:
+def _repeats_last(pattern: Full, state: State, step: Step) -> Array:
     both = np.stack([step.move, state.last_step], axis=1)
-    products = both @ step.metric @ both.transpose(0, 2, 1)
+    products = pattern.times(both, step.metric) @ both.mT
     square, cross, _, before = products.reshape(-1, 4).T
     aligned = cross > th.DRIFT_COSINE * np.sqrt(square * before)
     return aligned & (square > th.DRIFT_LENGTH * before)
@@ -206,7 +269,7 @@ def stopping_rule(objective: Objective, state: State, step: Step, first: bool) -
     """The status of each descent; where several apply, the last one set stands."""
     n, decrement, last = objective.counted, step.decrement, state.last_decrement
     small = decrement < min(th.DECREMENT, th.SQUARED_ERRORS / n)
-    flat = ~step.convex & (step.curvature >= th.CONCAVE)
+    flat = ~step.convex & ~step.concave
     stalled = (small & flat) | (state.radius < th.LEAST_RADIUS)
     status = np.where(stalled, Status.STALLED, Status.RUNNING)
 
@@ -243,11 +306,11 @@ def _begin(
 
 
 def _doubtful(state: State, step: Step) -> Array:
-    diagonal = state.here.hessian.diagonal(axis1=1, axis2=2)
+    pattern = state.here.pattern
+    diagonal = pattern.diagonal(state.here.stored_hessian)
     unsteady = abs(diagonal - state.last_diagonal) > th.UNSTEADY * abs(diagonal)
-    variance = np.square(step.preconditioner).sum(axis=2)
-    collinear = th.SOFT * variance * step.metric.diagonal(axis1=1, axis2=2) > 1
-    return unsteady | collinear | (step.curvature < th.FLATTER)[:, None]
+    collinear = th.SOFT * step.variance * pattern.diagonal(step.metric) > 1
+    return unsteady | collinear | (step.curvature < th.FLATTER)
 
 
 def _ends(objective: Objective, state: State, step: Step, status: Array) -> Descents:
@@ -256,7 +319,7 @@ def _ends(objective: Objective, state: State, step: Step, status: Array) -> Desc
     fall = arrived * step.decrement * here.mass * (1 + objective.tau) / 2
     z = np.where(arrived[:, None], step.target, state.z)
     value, doubtful = here.value - fall, _doubtful(state, step)
-    return Descents(z, value, here.typical, step.curvature, status, doubtful)
+    return Descents(z, value, here.typical, step.curvature.min(axis=1), status, doubtful)
 
 
 def descend(
@@ -275,7 +338,7 @@ def descend(
     state, iteration = state[np.isfinite(here.value) & (here.mass > 0)], 0
     while len(state.index):
         step = propose(objective, state, restriction)
-        state.repeats = (state.repeats + 1) * _repeats_last(state, step)
+        state.repeats = (state.repeats + 1) * _repeats_last(here.pattern, state, step)
         status = stopping_rule(objective, state, step, first=iteration == 0)
         if prune is not None:
             status[prune(state, step)] = Status.PRUNED

@@ -10,9 +10,10 @@ from ..core.objective import Objective
 from . import thresholds as th
 
 
-def _candidates(position: Array, gradient: Array, hessian: Array, axes: Array) -> Array:
+def _candidates(
+    position: Array, gradient: Array, values: Array, vectors: Array, axes: Array
+) -> Array:
     """Unit vectors, one in each row, along which H might be level."""
-    values, vectors = np.linalg.eigh(hessian)
     is_soft = abs(values) < th.SOFT
     soft = vectors.T[is_soft]
     rays = [soft, np.eye(len(position))[axes & (abs(position) < th.WEAK_AXIS)]]
@@ -56,7 +57,10 @@ def plateau(objective: Objective, z: Array, doubtful: Array) -> Array:
     diagonal = np.maximum(abs(here.hessian[0].diagonal()), rounding)
     scale = 1 / np.sqrt(diagonal / mass + th.TINY)
     hessian = here.hessian[0] / mass * scale * scale[:, None]
-    rays = _candidates(z / scale, here.gradient[0] / mass * scale, hessian, doubtful)
+    (values,), (vectors,) = model.pattern.diagonalise(hessian[None])
+    rays = _candidates(
+        z / scale, here.gradient[0] / mass * scale, values, vectors, doubtful
+    )
     rays = np.concatenate([rays, -rays])
 
     # Go as far as would raise a quadratic H by its own size, but no further than z

@@ -64,7 +64,7 @@ def _search_sample(search: Search, model: BaseModel, y: Array) -> Minima:
     if found.status[0, 0] == Status.HELD:
         return judge(objective, search.hold(objective, z[:, :1]))
     if found.status.tolist() == [[Status.MINIMUM]]:
-        objective.fixed_psi = rough.sums(z[0], np.zeros(1, int)).psi
+        objective.fixed_psi = rough.sums(z[0], np.zeros(1, int)).stored_psi
     if staged:
         middle = Objective(*stage, search.tau)
         middle.fixed_psi = objective.fixed_psi
@@ -77,7 +77,10 @@ def _search_sample(search: Search, model: BaseModel, y: Array) -> Minima:
     )
     safe &= (found.status == Status.MINIMUM) & (ends.status == Status.MINIMUM)
     safe &= ~ends.doubtful.any(axis=2)
-    return judge(objective, ends, found.share if safe.all() else None)
+    found = judge(objective, ends, found.share if safe.all() else None)
+    if search.tau and len(model.pattern.levels):  # a few of its rows may misjudge a level
+        return search.try_neighbours(model, y, found)
+    return found
 
 
 def find_minima(

@@ -22,6 +22,7 @@ from typing import Any
 
 import numpy as np
 
+from ...base.arrow import Full
 from ...base.checks import Array
 from .proposals import Regression
 
@@ -35,10 +36,10 @@ def exact_rows(model: Regression, z: Array, y: Array) -> Array:
     beta = model.chart.theta(z)[:, span]
     offset = 0 if model.offset is None else model.offset
     target = model.link.predictor(y)
-    residuals = abs(target - offset - z[:, span] @ design.Z)
+    residuals = abs(target - offset - design.predict(z[:, span]))
     # On these scales, a relative error in y is an absolute one.
     unit = 1.0 if model.link.name in ("log", "logit", "probit", "cloglog") else 0.0
-    rounding = abs(beta) @ abs(design.X).max(axis=0)[:, None] + abs(offset) + unit
+    rounding = abs(beta) @ design.largest()[:, None] + abs(offset) + unit
     sizes = np.sort(abs(target), axis=1)
     middle = np.minimum(
         (sizes.shape[1] + (sizes == 0).sum(axis=1)) // 2, sizes.shape[1] - 1
@@ -133,8 +134,8 @@ INVOLVED = 1e-6  # of a coefficient's own direction
 
 
 def restraint(z: Array, variance: Array, part: Regression, _: Any) -> Array:
-    """The cross-products of the rows that still restrain each design, (B, k, k)."""
-    rows, weights, k = part.at(z), part.weights(0), part.layout.ncoef
+    """The stored cross-products of the rows that still restrain each predictor."""
+    rows, weights, q = part.at(z), part.weights(0), len(part.layout.predictors)
     # Near certainty, the chance of any response but the likeliest is about the variance.
     likeliest = rows.log_peak()
     if "zero" in part.family.parameters:
@@ -144,18 +145,17 @@ def restraint(z: Array, variance: Array, part: Regression, _: Any) -> Array:
         undecided &= weights > 0
     several = len(part.designs.each) > 1
     excess = part.family.excess(rows.point, rows.mean()) if several else {}
-    gram = np.zeros((len(z), k, k))
-    for (name, _, span, _), design in zip(
-        part.layout.designed, part.designs.each, strict=True
-    ):
-        restraining = undecided & (excess.get(name, np.inf) > variance[:, None])
-        gram[:, span, span] = design.gram(restraining * 1.0)
-    return gram
+    entries: list[list[Any]] = np.eye(q).tolist()  # a constant is never separated
+    for j, predictor in enumerate(part.layout.designed):
+        own = excess.get(predictor.name, np.inf) > variance[:, None]
+        entries[j][j] = (undecided & own) * 1.0
+    return rows.cross_products(entries)
 
 
-def unrestrained(gram: Array, basis: Array, nrows: int) -> Array:
+def unrestrained(pattern: Full, gram: Array, basis: Array, nrows: int) -> Array:
     """Which parameters take part in a direction that `gram` leaves free, (B, p)."""
-    values, vectors = np.linalg.eigh(gram)
-    free = vectors * (values < FREE * nrows)[:, None]
-    moves = np.linalg.norm(basis[:, : gram.shape[1]] @ free, axis=2)
+    values, vectors = pattern.diagonalise(pattern.expand(gram))
+    free = values < FREE * nrows
+    some = free.any(axis=0)
+    moves = np.linalg.norm(basis @ (vectors[..., some] * free[:, None, some]), axis=2)
     return moves > INVOLVED * np.linalg.norm(basis, axis=1)

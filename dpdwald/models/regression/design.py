@@ -6,17 +6,16 @@ __all__ = [
     "MAX_CELLS",
     "BORROW_ABOVE",
     "WIDE",
-    "SPARSE_ABOVE",
     "PRECISE_BELOW",
     "PAIRS_BELOW",
-    "MOST_FILLED",
-    "MOST_LOST",
+    "FEW_VALUES",
     "check_size",
     "Design",
-    "SparseDesign",
+    "FactorDesign",
     "Designs",
 ]
 
+import copy
 from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
@@ -26,6 +25,7 @@ from scipy import sparse
 
 from ...base.blocks import parallel_map, row_blocks
 from ...base.checks import Array
+from ...base.coded import Coded
 from ...base.linalg import aliased_columns, cancels, precise_product, triangle_of
 
 MAX_COLUMNS = 2_000
@@ -48,7 +48,6 @@ def check_size(rows: float, columns: int) -> None:
 
 BORROW_ABOVE = 2**26  # bytes
 WIDE = 32  # columns, from which the cross-products rule the cost of a step
-SPARSE_ABOVE = 2**19  # cells; a smaller design is cheap in any form
 PRECISE_BELOW = 1e7  # operations in whitening; extra digits triple their cost
 PAIRS_BELOW = 2**19  # cells in a table of all products of two columns, to stay in cache
 
@@ -64,20 +63,25 @@ def _checksum(block: Array) -> int:
     return int(by_row @ np.arange(1, 2 * len(block), 2, dtype=np.uint64))
 
 
+def _times(a: Array, matrix: Array) -> Array:
+    """A stack of row vectors times one matrix, as a single product."""
+    flat = a.reshape(np.prod(a.shape[:-1]), a.shape[-1]) if a.ndim > 2 else a
+    return (flat @ matrix).reshape(*a.shape[:-1], matrix.shape[1])
+
+
 class Design:
     """The rows of X, with the basis that whitens them."""
 
-    def __init__(self, X: Array, basis: Array, precise: bool = False) -> None:
+    def __init__(self, X: Any, basis: Array, precise: bool = False) -> None:
         self.X, self.basis, self.precise, self.nrows = X, basis, precise, len(X)
         self.checksums: dict[tuple[int, int], int] = {}
 
     @classmethod
-    def keep(cls, X: Array, basis: Array) -> "Design":
+    def keep(cls, X: Any, basis: Array) -> "Design":
         """Take a private copy of a small X, or the checksums of a large one."""
         n, k = X.shape
-        if k >= WIDE and X.size > SPARSE_ABOVE and _suits_sparse(X, basis):
-            blocks = parallel_map(lambda rows: sparse.csr_array(X[rows]), row_blocks(n, k))
-            return SparseDesign(sparse.vstack(blocks, format="csr"), basis)
+        if isinstance(X, Coded):
+            return FactorDesign(X, basis)
         if X.nbytes <= BORROW_ABOVE:
             precise = n * k * k <= PRECISE_BELOW and cancels(_glimpse(X), basis)
             return cls(np.add(X, 0.0, order="C"), basis, precise)
@@ -103,8 +107,24 @@ class Design:
         return Design(self.X[rows], self.basis, self.precise)
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
+        return np.asarray(self.numbers())
+
+    def numbers(self) -> Any:
+        """X in the form in which it is kept, checked if it is borrowed."""
         self._verify(slice(None))
         return self.X
+
+    def compact(self) -> Array:
+        """The fewest columns that tell the rows apart."""
+        return self.numbers()
+
+    def covariates(self) -> Array:
+        """The columns, less any that only mark the levels of a large factor."""
+        return self.numbers()
+
+    def largest(self) -> Array:
+        """The largest size of an entry in each column."""
+        return abs(self.X).max(axis=0)
 
     @cached_property
     def Z(self) -> Array:
@@ -112,6 +132,31 @@ class Design:
         if self.precise:
             return np.ascontiguousarray(precise_product(self.X, self.basis).T)
         return self.basis.T @ self.X.T
+
+    def predict(self, coordinates: Array) -> Array:
+        """The linear predictor of each row, from (..., k) to (..., n)."""
+        return _times(coordinates, self.Z)
+
+    def totals(self, values: Array) -> Array:
+        """The sum of v z over rows, from (..., n) to (..., k)."""
+        return _times(values, self.Z.T)
+
+    def forms(self, matrix: Array) -> Array:
+        """z' matrix z for each row."""
+        return np.einsum("jn,jn->n", matrix @ self.Z, self.Z)
+
+    def leverage(self) -> Array:
+        """z'z for each row."""
+        return np.einsum("jn,jn->n", self.Z, self.Z)
+
+    def table(self, values: Array) -> Any:
+        """v z for each row, (n, k)."""
+        return (values * self.Z).T
+
+    def bordered(self, gram: Array, below: Array) -> Array:
+        """The symmetric matrices that begin with `gram` and end in the rows `below`."""
+        above = np.concatenate([gram, below[..., : len(self.basis)].mT], axis=2)
+        return np.concatenate([above, below], axis=1)
 
     @cached_property
     def _pairs(self) -> Array:
@@ -139,43 +184,96 @@ class Design:
         return scaled @ scaled.T - 2 * (part := scaled[:, negative]) @ part.T
 
 
-MOST_FILLED = 0.1  # above this share of entries, dense products are the faster
-MOST_LOST = 1e5  # the factor by which whitening last may magnify rounding errors
+FEW_VALUES = 3  # a column of the table with no more is a contrast, not a measurement
 
 
-def _suits_sparse(X: Array, basis: Array) -> bool:
-    if np.mean(_glimpse(X) != 0) > MOST_FILLED:
-        return False
-    sizes = np.linalg.norm(np.linalg.inv(basis), axis=0)
-    return bool(np.max(sizes**2 @ basis**2) < MOST_LOST)
+class FactorDesign(Design):
+    """A coded X. Its `Z` holds only the whitened dense columns, (q, n)."""
 
-
-class SparseDesign(Design):
-    """A design that is mostly zeros."""
-
-    def __init__(self, stored: Any, basis: Array) -> None:
-        self.stored, self.basis, self.checksums = stored, basis, {}
-        self.nrows = stored.shape[0]
-
-    @property
-    def X(self) -> Array:  # type: ignore[override]
-        return self.stored.toarray()
+    def __init__(self, X: Coded, basis: Array) -> None:
+        super().__init__(X.take(slice(None)), basis)
+        self.levels, self.varying, self.codes = X.fixed, X.varying, X.codes
+        # A level's coordinate times its scale is what it adds to the linear predictor.
+        self.scale = np.einsum("lj,jl->l", X.table, basis[np.ix_(X.fixed, X.fixed)])
+        self.centres = (X.table @ basis[np.ix_(X.fixed, X.varying)]).T.copy()
+        self.sizes = abs(X.table).max(axis=0)
 
     def __getitem__(self, rows: slice | Array) -> Design:
-        return SparseDesign(self.stored[rows], self.basis)
+        part = copy.copy(self)
+        part.X = self.X.take(rows)
+        part.codes, part.nrows = part.X.codes, len(part.X)
+        vars(part).pop("Z", None)
+        return part
+
+    def compact(self) -> Array:
+        return np.column_stack([self.codes, self.X.dense])
+
+    def covariates(self) -> Array:
+        steps = np.count_nonzero(np.diff(np.sort(self.X.table, axis=0), axis=0), axis=0)
+        wanted = np.union1d(self.varying, self.levels[steps >= FEW_VALUES])
+        return self.X[:, wanted if len(wanted) else [0]]
+
+    def largest(self) -> Array:
+        return self._join(self.sizes, abs(self.X.dense).max(axis=0))
+
+    def _join(self, levels: Array, dense: Array) -> Array:
+        joined = np.empty((*levels.shape[:-1], len(self.basis)))
+        joined[..., self.levels], joined[..., self.varying] = levels, dense
+        return joined
+
+    def coordinates(self, effects: Array, slopes: Array) -> Array:
+        """Those that add `effects` to the levels, and have these slopes in Z."""
+        return self._join(effects / self.scale, slopes)
 
     @cached_property
     def Z(self) -> Array:
-        return (self.stored @ self.basis).T
+        inner = self.basis[np.ix_(self.varying, self.varying)]
+        return inner.T @ self.X.dense.T + self.centres.take(self.codes, axis=1)
 
-    @cached_property
-    def _plain_gram(self) -> Array:
-        return self._one_gram(np.ones(self.nrows))
+    def predict(self, coordinates: Array) -> Array:
+        effects = coordinates[..., self.levels] * self.scale
+        eta = effects.take(self.codes, axis=-1)
+        eta += _times(coordinates[..., self.varying], self.Z)
+        return eta
 
-    def _one_gram(self, weights: Array) -> Array:
-        scaled = self.stored.copy()
-        scaled.data *= weights.repeat(np.diff(scaled.indptr))
-        return self.basis.T @ ((self.stored.T @ scaled) @ self.basis)
+    def totals(self, values: Array) -> Array:
+        return self._join(self.X.by_level(values) * self.scale, _times(values, self.Z.T))
+
+    def forms(self, matrix: Array) -> Array:
+        own = matrix.diagonal()[self.levels] * self.scale**2
+        cross = 2 * matrix[np.ix_(self.varying, self.levels)] * self.scale
+        rest = matrix[np.ix_(self.varying, self.varying)] @ self.Z
+        rest += cross.take(self.codes, axis=1)
+        return own[self.codes] + np.einsum("jn,jn->n", rest, self.Z)
+
+    def leverage(self) -> Array:
+        return super().leverage() + np.square(self.scale)[self.codes]
+
+    def table(self, values: Array) -> Any:
+        entries = values * np.vstack([self.scale[self.codes], self.Z])
+        columns = np.tile(np.append(0, self.varying), (self.nrows, 1))
+        columns[:, 0] = self.levels[self.codes]
+        stored = (
+            entries.T.ravel(),
+            columns.ravel(),
+            len(entries) * np.arange(self.nrows + 1),
+        )
+        return sparse.csr_array(stored, (self.nrows, len(self.basis)))
+
+    def gram(self, weights: Array) -> Array:
+        """The sum of w z z' over rows, stored as an arrow: (B, n) to (B, q + 1, k)."""
+        weights = np.broadcast_to(weights, (len(weights), self.nrows))
+        gram = np.zeros((len(weights), len(self.Z) + 1, len(self.basis)))
+        for stored, w in zip(gram, weights, strict=True):
+            stored[:-1] = self.totals(self.Z * w)
+            stored[-1, self.levels] = self.X.by_level(w) * self.scale**2
+        return gram
+
+    def bordered(self, gram: Array, below: Array) -> Array:
+        right = np.zeros((*gram.shape[:2], below.shape[1]))
+        right[:, :-1] = below[..., self.varying].mT
+        above = np.concatenate([gram, right], axis=2)
+        return np.concatenate([above[:, :-1], below, above[:, -1:]], axis=1)
 
 
 class Designs:
@@ -188,14 +286,19 @@ class Designs:
         return Designs(design[rows] for design in self.each)
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
-        tables = [np.asarray(design) for design in self.each]
+        tables = [design.compact() for design in self.each]
         return tables[0] if len(tables) == 1 else np.hstack(tables)
 
-    def distinct_columns(self) -> Array:
+    def distinct_columns(self, indicators: bool = True) -> Any:
         """The columns of all the designs, with each shared one only once."""
-        table = np.asarray(self)
-        if len(self.each) == 1:
-            return table
+        first, *others = (d.numbers() if indicators else d.covariates() for d in self.each)
+        if not others:
+            return first
+        if isinstance(first, Coded):
+            coded = first.beside(others)
+            repeats = list(aliased_columns(coded.root()))
+            return coded.keep(np.delete(np.arange(coded.shape[1]), repeats))
+        table = np.hstack([first, *others])
         return np.delete(table, list(aliased_columns(triangle_of(table))), axis=1)
 
     def verified(self) -> "Designs":

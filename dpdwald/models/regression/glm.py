@@ -11,11 +11,14 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
+from ...base.arrow import Arrow, Full
 from ...base.blocks import row_blocks
 from ...base.checks import Array, as_floats
+from ...base.coded import Coded, invert_root, root_of
 from ...base.leverage import robust_weights
-from ...base.linalg import check_rank, triangle, triangle_of
+from ...base.linalg import check_rank, triangle
 from ...core.protocol import BaseModel, Densities, R
 from ...core.weights import check_weights, refuse_named_weights, refuse_plain_weights
 from ...families.family import Derivatives, Family, Matrix, Moments, Point, Vector
@@ -23,32 +26,30 @@ from ...families.links import LINKS
 from ...families.registry import find_family, find_link
 from ..model import Model
 from . import advice, proposals, reading
-from .design import Design, Designs
+from .design import WIDE, Design, Designs, FactorDesign
 from .layout import Layout, check_dispersion, check_predictors
 
 
 def _vector_sum(design: Design | None, entry: Array) -> Array:
     """The sum of g x over rows, (B, k). A constant has no design: its x is 1."""
-    return entry.sum(axis=1, keepdims=True) if design is None else entry @ design.Z.T
+    return entry.sum(axis=-1, keepdims=True) if design is None else design.totals(entry)
 
 
 def _cross_sum(left: Design | None, right: Design | None, entry: Array) -> Array:
-    """The sum of g x x' over rows for two predictors; a constant comes on the left."""
-    if left is None or right is None:
-        return _vector_sum(right, entry)[:, None]
-    return (left.Z * entry[:, None]) @ right.Z.T
+    """The sum of g x x' over rows for two predictors, the earlier one on the right."""
+    return _vector_sum(right, entry[:, None] if left is None else left.Z * entry[:, None])
 
 
 class GLMDensities(Densities):
     """A GLM's rows, differentiated in the family's own coordinates."""
 
     def __init__(self, model: "GLM", z: Array) -> None:
-        self.family, self.link = model.family, model.link
+        self.family, self.link, self.pattern = model.family, model.link, model.pattern
         self.predictors, self.size = model.layout.predictors, z.shape[1]
         constants = len(self.predictors) - len(model.designs.each)
         self.designs: list[Any] = [*model.designs.each, *[None] * constants]
         further = {
-            name: z[:, span] if design is None else z[:, span] @ design.Z
+            name: z[:, span] if design is None else design.predict(z[:, span])
             for (name, _, span, _), design in zip(
                 self.predictors, self.designs, strict=True
             )
@@ -92,30 +93,77 @@ class GLMDensities(Densities):
         mass, score, *matrices = self.family.moments(self.point, a)
         return Moments(mass, self._estimated(score), *map(self._estimated_pairs, matrices))
 
+    def _in_predictor_pairs(self, matrix: Matrix, gradient: Vector | None) -> Matrix:
+        """The lower triangle of a matrix, with its first coordinate carried to eta."""
+        first = matrix[0][0]
+        if not self.direct:
+            first = first * self.nu.first * self.nu.first
+            if gradient is not None:
+                first = first + gradient[0] * self.nu.second
+        rest = (self._in_predictors(matrix[j][: j + 1]) for j in range(1, len(matrix)))
+        return [[first], *rest]
+
+    def _tables(self, entries: Vector) -> list[Any]:
+        pairs = zip(self.designs, entries, strict=True)
+        return [entry[:, None] if d is None else d.table(entry) for d, entry in pairs]
+
     def per_row(self, vector: Vector) -> Array:
-        pairs = zip(self.designs, self._in_predictors(vector), strict=True)
-        return np.concatenate(
-            [entry[..., None] * (1 if d is None else d.Z.T) for d, entry in pairs], axis=2
+        table = np.empty((*self.shape, self.size))
+        for rows, *entries in zip(table, *self._in_predictors(vector), strict=True):
+            for predictor, part in zip(self.predictors, self._tables(entries), strict=True):
+                rows[:, predictor.span] = (
+                    part if isinstance(part, np.ndarray) else part.toarray()
+                )
+        return table
+
+    def row_table(self, vector: Vector) -> Any:
+        tables = self._tables([entry[0] for entry in self._in_predictors(vector)])
+        return (
+            sparse.hstack(tables, "csr")
+            if sparse.issparse(tables[0])
+            else np.hstack(tables)
         )
 
     def total(self, vector: Vector) -> Array:
         entries = self._in_predictors(vector)
         return np.concatenate(list(map(_vector_sum, self.designs, entries)), axis=1)
 
-    def total_matrix(self, matrix: Matrix, gradient: Vector | None = None) -> Array:
-        total = np.empty((self.shape[0], self.size, self.size))
-        weights = matrix[0][0] + np.zeros((self.shape[0], 1))
-        if not self.direct:
-            weights = weights * self.nu.first * self.nu.first
-            if gradient is not None:
-                weights = weights + gradient[0] * self.nu.second
-        spans = [predictor.span for predictor in self.predictors]
-        total[:, spans[0], spans[0]] = self.designs[0].gram(weights)
+    def cross_products(self, lower: Matrix) -> Array:
+        """The stored sum of g x x' over rows, from a g for each pair of predictors."""
+        first, spans = lower[0][0], [predictor.span for predictor in self.predictors]
+        if np.shape(first) != self.shape:
+            first = first + np.zeros((self.shape[0], 1))
+        gram, k = self.designs[0].gram(first), spans[0].stop
+        if k == self.size:
+            return gram
+        below = np.empty((self.shape[0], self.size - k, self.size))
+        own = [slice(span.start - k, span.stop - k) for span in spans]
         for j in range(1, len(spans)):
-            for i, entry in enumerate(self._in_predictors(matrix[j][: j + 1])):
-                block = _cross_sum(self.designs[j], self.designs[i], entry)
-                total[:, spans[j], spans[i]] = block
-                total[:, spans[i], spans[j]] = block.transpose(0, 2, 1)
+            for i in range(j + 1):
+                block = _cross_sum(
+                    self.designs[j], self.designs[i], self._full(lower[j][i])
+                )
+                below[:, own[j], spans[i]] = block
+                if 0 < i < j:
+                    below[:, own[i], spans[j]] = block.mT
+        return self.designs[0].bordered(gram, below)
+
+    def stored_total(self, matrix: Matrix, gradient: Vector | None = None) -> Array:
+        return self.cross_products(self._in_predictor_pairs(matrix, gradient))
+
+    def total_matrix(self, matrix: Matrix, gradient: Vector | None = None) -> Array:
+        return self.pattern.expand(self.stored_total(matrix, gradient))
+
+    def traces(self, matrix: Matrix, other: Array) -> Array:
+        lower = self._in_predictor_pairs(matrix, None)
+        spans = [predictor.span for predictor in self.predictors]
+        total = self._full(lower[0][0] * self.designs[0].forms(other[spans[0], spans[0]]))
+        for j, left in enumerate(self.designs[1:], 1):
+            for i, right in enumerate(self.designs[: j + 1]):
+                block = other[spans[j], spans[i]]
+                block = block if right is None else right.predict(block)
+                form = (block if left is None else block * left.Z).sum(axis=0)
+                total = total + (1 if i == j else 2) * lower[j][i] * form
         return total
 
     def law(self) -> tuple[Any, dict[str, Any]]:
@@ -169,9 +217,10 @@ class GLM(Model):
 
     Parameters
     ----------
-    X : array_like, DataFrame or Dask array
+    X : array_like, DataFrame, SciPy sparse matrix or Dask array
         The design, used as given: no intercept is added. A frame's columns name the
-        coefficients, and its index labels the rows. Rows are matched by position.
+        coefficients, and its index labels the rows. Rows are matched by position. The
+        adjacent indicators of one large factor are kept as codes, and the rest is dense.
     family : str or Family, default "gaussian"
         "gaussian" (variance phi), "poisson", "binomial" (y counts successes), "gamma"
         (phi mu^2), "inverse_gaussian" (phi mu^3), "negative_binomial" (mu + phi mu^2),
@@ -256,7 +305,8 @@ class GLM(Model):
         self.layout = Layout(self.family, columns, self.dispersion is not None)
         self.names, self.ncoef = tuple(self.layout.names), self.layout.ncoef
         spans = [predictor.span for predictor in self.layout.designed]
-        self.chart = self.layout.chart(list(map(self._factor, matrices, spans)))
+        factors, leading = zip(*map(self._factor, matrices, spans), strict=True)
+        self.chart = self.layout.chart(factors, leading[0])
         self._set_rows(matrices, offset=offset, trials=trials, var_weights=var_weights)
         self._set_weights(freq_weights, design_weights)
 
@@ -269,14 +319,10 @@ class GLM(Model):
         self.nrows = len(matrices[0])
         return matrices, columns
 
-    def _factor(self, X: Any, span: slice) -> Array:
-        """The triangle that whitens a design, which must be finite and of full rank."""
+    def _factor(self, X: Any, span: slice) -> tuple[Array, Array | None]:
+        """R for a finite design of full rank, and its inverse if it is no triangle."""
         names = self.names[span]
-        R = (
-            triangle(partial(_distributed().over_blocks, X))
-            if self.lazy
-            else triangle_of(X)
-        )
+        R = triangle(partial(_distributed().over_blocks, X)) if self.lazy else root_of(X)
         if not np.isfinite(R).all():
             if self.lazy:
                 _distributed().check_finite_chunks(X, names)
@@ -286,8 +332,11 @@ class GLM(Model):
                 f"There are {self.nrows} rows for {len(names)} coefficients, so the design "
                 "cannot have full rank. Use more rows or fewer terms."
             )
+        if isinstance(X, Coded):
+            R /= np.sqrt(self.nrows)
+            return R, invert_root(R, names)
         check_rank(R, names)
-        return R / np.sqrt(self.nrows)
+        return R / np.sqrt(self.nrows), None
 
     def _bases(self) -> list[Array]:
         return [self.chart.basis[p.span, p.span] for p in self.layout.designed]
@@ -301,6 +350,9 @@ class GLM(Model):
             self.designs = Designs(map(Design.keep, matrices, self._bases()))
             found = reading.read_columns(columns, self.family, self.nrows, self.labels)
         self._set_columns(found)
+        self.pattern = Full()
+        if isinstance(main := self.design, FactorDesign):
+            self.pattern = Arrow(main.levels, len(self.names), main.scale**-2)
 
     def _set_columns(self, columns: Mapping[str, Any]) -> None:
         for name in (*COLUMNS, *WEIGHTS):
@@ -318,14 +370,11 @@ class GLM(Model):
             )
         super()._set_weights(freq_weights, design_weights)
         if (weights := self.weights()) is not None and not weights.all():
-            for predictor, design in zip(
-                self.layout.designed, self.designs.each, strict=True
-            ):
-                R, names = (
-                    triangle_of(np.asarray(design)[weights > 0]),
-                    self.names[predictor.span],
-                )
-                check_rank(R, names, "Without its rows of weight 0, the design")
+            counted = self.designs[np.flatnonzero(weights)].each
+            for predictor, design in zip(self.layout.designed, counted, strict=True):
+                check: Any = invert_root if isinstance(design.X, Coded) else check_rank
+                where = "Without its rows of weight 0, the design"
+                check(root_of(design.X), self.names[predictor.span], where)
 
     @property
     def design(self) -> Design:
@@ -341,9 +390,11 @@ class GLM(Model):
         return view
 
     def covariate_table(self) -> Array | None:
-        return None if self.lazy else self.designs.distinct_columns()
+        return None if self.lazy else self.designs.distinct_columns(indicators=False)
 
     def blocks(self) -> list[slice]:
+        if isinstance(self.pattern, Arrow):  # `per_row` is as wide as ever, so not too long
+            return row_blocks(self.nrows, max(len(self.pattern.border), WIDE))
         return row_blocks(self.nrows, self.ncoef)
 
     # Rows that Dask holds
@@ -425,7 +476,7 @@ class GLM(Model):
         return proposals.neighbours(self, z, y, tau)
 
     def leverage(self) -> Array:
-        return np.sum([np.einsum("jn,jn->n", d.Z, d.Z) for d in self.designs.each], axis=0)
+        return np.sum([design.leverage() for design in self.designs.each], axis=0)
 
     def mean_rank(self, z: Array) -> int:
         return self.layout.spans[""].stop
@@ -440,7 +491,7 @@ class GLM(Model):
         if not self.discrete:
             return super().separated(z, variance)
         gram = self.add_up(partial(advice.restraint, z, variance))
-        free = advice.unrestrained(gram, self.chart.basis, self.nrows)
+        free = advice.unrestrained(self.pattern, gram, self.chart.basis, self.nrows)
         return free & ~self.vanished(z) if len(self.designs.each) > 1 else free
 
     def vanished(self, z: Array) -> Array:
@@ -498,6 +549,9 @@ class GLM(Model):
         model, designed = copy.copy(self), self.layout.designed
         matrices, _ = model._read(reading.new_designs(new, predictors, designed), "new")
         if not model.lazy:
+            new, own = matrices[0], getattr(self.design, "X", None)
+            if isinstance(new, Coded) and not new.coded_as(own):
+                matrices[0] = np.asarray(new)
             for X, predictor in zip(matrices, designed, strict=True):
                 reading.check_finite(X, self.names[predictor.span], model.labels)
         model._set_rows(matrices, offset=offset, trials=trials, var_weights=var_weights)
@@ -513,9 +567,9 @@ class GLM(Model):
 
     def rebased(self, psi: Array) -> Self:
         model = copy.copy(self)
-        model.chart = self.layout.rebased(self.chart, psi)
+        model.chart = self.layout.rebased(self.chart, psi, self.pattern.levels)
         if not self.lazy:  # otherwise each task whitens its own chunk
-            matrices = map(np.asarray, self.designs.each)
+            matrices = (design.numbers() for design in self.designs.each)
             model.designs = Designs(map(Design.keep, matrices, model._bases()))
         return model
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, solve_triangular
 
 from ...base.checks import Array, as_number, listing
 from ...core.chart import Chart
@@ -46,24 +46,29 @@ class Layout:
         self.spans = {predictor.name: predictor.span for predictor in self.predictors}
         self.ncoef = self.designed[-1].span.stop
 
-    def chart(self, factors: Sequence[Array]) -> Chart:
-        """The working coordinates, given a triangular factor for each design."""
+    def chart(self, factors: Sequence[Array], leading: Array | None = None) -> Chart:
+        """The working coordinates, from each design's factor; see `Chart` for `leading`."""
         constants = self.predictors[len(self.designed) :]
         links = np.array(
             ["identity"] * self.ncoef + [self.links[c.name] for c in constants]
         )
         factor = factors[0] if len(factors) == 1 else block_diag(*factors)
-        return Chart(tuple(self.names), links == "log", factor, links == "logit")
+        return Chart(tuple(self.names), links == "log", factor, links == "logit", leading)
 
-    def rebased(self, chart: Chart, psi: Array) -> Chart:
+    def rebased(self, chart: Chart, psi: Array, levels: Array) -> Chart:
         """Coordinates in which each design's block of `psi` is near the identity."""
-        factors = []
-        for _, _, span, columns in self.designed:
-            block = psi[span, span] / np.trace(psi[span, span]) + RIDGE * np.eye(
-                len(columns)
-            )
-            factors.append(np.linalg.cholesky(block).T @ chart.factor[span, span])
-        return self.chart(factors)
+        factors, leading = [], None
+        for name, _, span, columns in self.designed:
+            # With the levels first, the triangle keeps each in a coordinate of its own.
+            first, eye = levels[:0] if name else levels, np.eye(len(columns))
+            order = np.append(first, np.delete(np.arange(len(columns)), first))
+            block = psi[span, span] / np.trace(psi[span, span]) + RIDGE * eye
+            upper = np.linalg.cholesky(block[np.ix_(order, order)]).T
+            back = np.ix_(order.argsort(), order.argsort())
+            factors.append(upper[back] @ chart.factor[span, span])
+            if not (name or chart.triangular):
+                leading = chart.basis[span, span] @ solve_triangular(upper, eye)[back]
+        return self.chart(factors, leading)
 
 
 def check_dispersion(dispersion: Any, family: Family) -> float | None:

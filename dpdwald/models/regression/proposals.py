@@ -19,10 +19,11 @@ from scipy import special
 
 from ...base.checks import Array
 from ...core.chart import Chart
+from ...core.objective import Objective
 from ...families.family import Family
 from ...families.links import Link
-from . import starts
-from .design import Design, Designs
+from . import levels, starts
+from .design import Design, Designs, FactorDesign
 from .layout import Layout
 
 
@@ -47,6 +48,8 @@ class Regression(Protocol):
     def dispersion_at(self, theta: Array) -> float | None: ...
 
     def at(self, z: Array) -> Any: ...
+
+    def take(self, rows: Array) -> Any: ...
 
     def weights(self, power: int = 1) -> Array | None: ...
 
@@ -101,7 +104,7 @@ def _complete(
     if not further:
         return guesses
     designs = dict(zip(further, model.designs.each[1:], strict=False))
-    eta = guesses @ problem.Z
+    eta = problem.design.predict(guesses)
     squares = problem.precision * (problem.target - eta) ** 2
     if sloped:
         spread = _spread_by_row(designs["dispersion"], squares, problem.weights)
@@ -128,7 +131,8 @@ def _starts(
     model: Regression, y: Array, weights: Array | None, tau: float, effort: float
 ) -> Array:
     problem = _linearise(model, y, weights)
-    guesses = starts.guesses(problem, problem.quantile(problem.target, 0.5), tau, effort)
+    guess = levels.guesses if isinstance(problem.design, FactorDesign) else starts.guesses
+    guesses = guess(problem, problem.quantile(problem.target, 0.5), tau, effort)
     found = _complete(model, y, problem, guesses, tau, classical=1 if tau else 2)
     if "dispersion" not in [predictor.name for predictor in model.layout.designed]:
         return found
@@ -153,22 +157,68 @@ JUDGING_TAU = 0.3  # below this, weights hardly tell accepted rows from rejected
 FAR_OFF = 0.7  # on a link's scale: a dispersion that differs by a factor of 2
 
 
-def neighbours(model: Regression, z: Array, y: Array, tau: float) -> Array:
-    """Starts near each minimum that may lead to another, (D, S, p)."""
-    rows, counts = model.at(z), model.weights(0)
-    deficit = np.minimum(rows.log_density(y) - rows.log_peak(), 0)
-    robustness = np.exp(max(tau, JUDGING_TAU) * deficit)
-    accepted = robustness if counts is None else robustness * counts
-    merit = starts.pliancy(model.designs.each[0], accepted)
-    if not merit.any():
-        return np.empty((len(z), 0, z.shape[1]))
-    problem = _linearise(model, y, model.weights())
-    beta, rest = np.split(z[:, None], [len(problem.Z)], axis=2)
-    moved = np.hstack([beta, starts.exchanges(problem, beta, robustness, merit)])
-    nearby = _complete(model, y, problem, moved, tau)
+def _completed_near(
+    model: Regression,
+    y: Array,
+    problem: starts.Linearised,
+    z: Array,
+    moved: Array,
+    tau: float,
+) -> Array:
+    """Starts from the coefficients of z itself and from moved ones; NaN if idle."""
+    k = moved.shape[2]
+    beta, rest = np.split(z[:, None], [k], axis=2)
+    nearby = _complete(model, y, problem, np.hstack([beta, moved]), tau)
     for predictor in model.layout.designed[1:]:  # slopes are better than any fresh guess
         nearby[..., predictor.span] = z[:, None, predictor.span]
     # The same beta at its majority's own dispersion is worth a try if that is far off.
-    change = abs(nearby[:, :1, len(problem.Z) :] - rest).max(axis=(1, 2), initial=0)
+    change = abs(nearby[:, :1, k:] - rest).max(axis=(1, 2), initial=0)
     nearby[change < FAR_OFF, 0] = np.nan
+    return nearby
+
+
+def _near_levels(
+    model: Regression, z: Array, y: Array, deficit: Array, robustness: Array, tau: float
+) -> Array:
+    """The neighbours of one minimum, (S, p), in a model with a large factor."""
+    design, counts = model.designs.each[0], model.weights(0)
+    counts = np.ones(design.nrows) if counts is None else counts
+    rows, lost = levels.contested(design, deficit[0], counts)
+    within = levels.Within(design, robustness[0] * counts)
+    merit = starts.pliancy(within, robustness * counts)
+    if not (len(rows) or merit.any()):
+        return z[:0]
+    problem, beta = _linearise(model, y, model.weights()), z[:, None, : len(design.basis)]
+    residuals = problem.residuals(beta)[0]
+    inner = starts.Linearised(within, residuals, problem.full_precision[0], model.weights())
+    slopes = starts.exchanges(inner, np.zeros((1, 1, len(within.Z))), robustness, merit)
+    nearby = _completed_near(model, y, problem, z, beta + within.lift(slopes), tau)[0]
+    if not len(rows):
+        return nearby
+    objective = Objective(model.take(rows), y[:, rows], tau)
+    return np.vstack([levels.settle(objective, z[0], residuals[0, rows], lost), nearby])
+
+
+def neighbours(model: Regression, z: Array, y: Array, tau: float) -> Array:
+    """Starts near each minimum that may lead to another, (D, S, p)."""
+    rows, counts, design = model.at(z), model.weights(0), model.designs.each[0]
+    deficit = np.minimum(rows.log_density(y) - rows.log_peak(), 0)
+    robustness = np.exp(max(tau, JUDGING_TAU) * deficit)
+    if isinstance(design, FactorDesign):
+        each = ([d] for d in range(len(z)))
+        found = [
+            _near_levels(model, z[d], y[d], deficit[d], robustness[d], tau) for d in each
+        ]
+        nearby = np.full((len(z), max(map(len, found)), z.shape[1]), np.nan)
+        for padded, own in zip(nearby, found, strict=True):
+            padded[: len(own)] = own
+    else:
+        merit = starts.pliancy(
+            design, robustness if counts is None else robustness * counts
+        )
+        if not merit.any():
+            return np.empty((len(z), 0, z.shape[1]))
+        problem = _linearise(model, y, model.weights())
+        moved = starts.exchanges(problem, z[:, None, : len(problem.Z)], robustness, merit)
+        nearby = _completed_near(model, y, problem, z, moved, tau)
     return nearby[:, np.isfinite(nearby).all(axis=2).any(axis=0)]

@@ -18,8 +18,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from ...base.checks import Array, as_column, check_order, listing, refuse_rows
+from ...base.coded import Coded, find_factor
 from ...base.tables import read_matrix, read_table
 from ...families.family import Family
 from .design import check_size
@@ -47,26 +49,41 @@ def check_row_count(name: str, rows: int, expected: int) -> None:
         )
 
 
+def _read_design(X: Any, name: str, main: bool) -> tuple[Any, list[str], pd.Index | None]:
+    """As `read_matrix`, but a large factor in the main design is kept as codes."""
+    if isinstance(X, Coded):
+        return X, list(X.columns), X.index
+    is_sparse: bool = sparse.issparse(X)
+    if is_sparse and X.ndim == 2 and main and X.dtype.kind in "biuf":
+        check_size(1, X.shape[1])
+        if coded := find_factor(X):
+            return coded, [f"x{j}" for j in range(X.shape[1])], None
+    if len(getattr(X, "shape", ())) == 2:
+        check_size(*X.shape)
+    numbers, names, labels = read_matrix(X.toarray() if is_sparse else X, name)
+    check_size(*numbers.shape)
+    return (main and find_factor(numbers)) or numbers, names, labels
+
+
 def read_designs(
     designs: Mapping[str, Any], first: str
-) -> tuple[list[Array], dict[str, list[str]], pd.Index | None]:
+) -> tuple[list[Any], dict[str, list[str]], pd.Index | None]:
     """The numbers (possibly not copies), column names and row labels of designs."""
     matrices, columns, labels = [], {}, None
     for parameter, X in designs.items():
         name = design_name(parameter, first)
-        if len(getattr(X, "shape", ())) == 2 and not hasattr(X, "toarray"):
-            check_size(*X.shape)
         check_order(X, name, labels)
-        numbers, columns[parameter], own = read_matrix(X, name)
-        check_size(*numbers.shape)
+        numbers, columns[parameter], own = _read_design(X, name, main=not parameter)
         matrices.append(numbers)
         check_row_count(name, len(numbers), len(matrices[0]))
         labels = own if labels is None else labels
     return matrices, columns, labels
 
 
-def check_finite(X: Array, names: Sequence[str], labels: pd.Index | None) -> None:
+def check_finite(X: Any, names: Sequence[str], labels: pd.Index | None) -> None:
     """Refuse missing, infinite or overflowing entries of a design."""
+    if isinstance(X, Coded):
+        X, names = X.dense, [names[j] for j in X.varying]
     for name, column in zip(names, X.T, strict=True):
         refuse_rows(
             ~(abs(column) < LARGEST_ENTRY),
@@ -83,6 +100,8 @@ def _is_named(columns: Sequence[str]) -> bool:
 
 def _matched(new: Any, wanted: list[str], name: str) -> Any:
     """The columns of `new` that a design needs, in its order."""
+    if isinstance(new, Coded):  # from the model's own formula
+        return new
     if isinstance(new, Mapping):
         new = pd.DataFrame(new)
     if not held_by_dask(new) and (table := read_table(new)) is not None:

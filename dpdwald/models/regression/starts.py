@@ -67,11 +67,6 @@ def _solve(gram: Array, right: Array) -> Array:
     return np.linalg.solve(gram + ridge * np.eye(gram.shape[-1]), right)
 
 
-def _times(a: Array, matrix: Array) -> Array:
-    """A stack of row vectors times one matrix, as a single product."""
-    return (a.reshape(-1, a.shape[-1]) @ matrix).reshape(*a.shape[:-1], -1)
-
-
 class Linearised:
     """The regression of `target` (D, n) on a design, and least-squares moves within it."""
 
@@ -86,12 +81,12 @@ class Linearised:
         self.prior = np.ones(target.shape[1]) if weights is None else weights
 
     def residuals(self, guess: Array) -> Array:
-        return self.target - _times(guess, self.Z)
+        return self.target - self.design.predict(guess)
 
     def correct(self, guess: Array, residuals: Array, weights: Array) -> Array:
         """One weighted least-squares step."""
         weights = weights * self.prior
-        right = _times(weights * residuals, self.Z.T)[..., None]
+        right = self.design.totals(weights * residuals)[..., None]
         return guess + _solve(self.design.gram(weights), right)[..., 0]
 
     def quantile(self, values: Array, share: float) -> Array:
@@ -107,7 +102,7 @@ class Linearised:
     def spread(self, squares: Array) -> Array:
         """The variance of a normal whose best-fitted majority has these squares."""
         n = max(self.prior.sum(), len(self.prior))
-        share = ((n + len(self.Z) + 1) // 2 - 0.5) / n
+        share = ((n + len(self.design.basis) + 1) // 2 - 0.5) / n
         normal = special.ndtri((1 + share) / 2) ** 2
         return self.quantile(squares, share) / normal + TINY**2
 
