@@ -75,6 +75,5 @@ def plateau(objective: Objective, z: Array, doubtful: Array) -> Array:
 
     basis = model.chart.basis * scale
     change = abs(basis @ rays[lost].T) / np.linalg.norm(basis, axis=1, keepdims=True)
-    # A dispersion that has run into a simpler model has an estimate, namely 0.
-    at_limit = model.limit(z[None])[0] & model.chart.positive
-    return (change > th.INVOLVED).any(axis=1) & ~at_limit
+    # A parameter that has run into a simpler model has an estimate, namely 0.
+    return (change > th.INVOLVED).any(axis=1) & ~model.vanished(z[None])[0]
