@@ -3,16 +3,16 @@
 
 __all__ = [
     "RIDGE",
-    "START_CELLS",
-    "MOST_STARTS",
     "FINALISTS",
-    "STEPS",
     "FEW_VALUES",
     "SAMPLE",
     "BLOCK",
     "EDGE",
     "MOSTLY_ZERO",
     "FLAT",
+    "STARTS",
+    "STEPS",
+    "MCD_ROWS",
     "MAD",
     "mean_and_factor",
     "whitened",
@@ -34,8 +34,7 @@ from .blocks import fingerprints, split, systematic_sample
 from .checks import Array
 
 RIDGE = 1e-10  # keeps the covariance of points on a plane invertible
-START_CELLS, MOST_STARTS = 4e6, 300  # bound the work on random starts
-FINALISTS, STEPS = 10, 16  # the best starts take this many steps, enough to settle
+FINALISTS = 10  # the starts that are pursued after their first step
 
 
 def mean_and_factor(points: Array) -> tuple[Array, Array]:
@@ -55,20 +54,17 @@ def squared_distances(points: Array, centre: Array, factor: Array) -> Array:
     return np.square(whitened(points, centre, factor)).sum(axis=-1)
 
 
-def tightest_half(points: Array, quick: bool = False) -> tuple[Array, Array]:
-    """The MCD of points centred at their medians; `quick` tries only the inner half."""
+def tightest_half(points: Array, starts: int, steps: int) -> tuple[Array, Array]:
+    """The MCD of points centred at their medians, from the inner half and random starts."""
     n, q = points.shape
     half = min(n, (n + q + 1) // 2)
     inner = np.square(points).sum(axis=1).argsort()[None, :half]
     centre, factor = mean_and_factor(points[inner])
-    rounds = [1, 1]
-    if not quick:
-        count = int(np.clip(START_CELLS / (n * q), FINALISTS, MOST_STARTS))
-        first = np.random.default_rng(0).random((count, n)).argsort(axis=1)[:, : q + 1]
+    if starts:
+        first = np.random.default_rng(0).random((starts, n)).argsort(axis=1)[:, : q + 1]
         pairs = zip(mean_and_factor(points[first]), (centre, factor), strict=True)
         centre, factor = (np.concatenate(pair) for pair in pairs)
-        rounds = [count, *[FINALISTS] * STEPS, 1]
-    for keep in rounds:
+    for keep in [*[starts] * bool(starts), *[FINALISTS] * steps, 1]:
         distances = squared_distances(points, centre, factor)
         centre, factor = mean_and_factor(
             points[np.argpartition(distances, half - 1)[:, :half]]
@@ -107,6 +103,7 @@ def median_and_mad(X: Array) -> tuple[Array, Array]:
 EDGE = 0.025  # the share of normal rows outside the bulk
 MOSTLY_ZERO = 0.2  # a column with this share of zeros is not part of one elliptical cloud
 FLAT = 1e-3  # a spread, in robust standard deviations, that puts the half on a plane
+STARTS, STEPS, MCD_ROWS = 50, 5, 80  # rows for each column; a rough MCD will do
 MAD = 0.6745  # of a standard normal
 
 
@@ -135,7 +132,10 @@ def _bulk(points: Array, joint: Array, quick: bool) -> tuple[Array, Array, Array
     """The columns that can be measured jointly, and the centre and factor of their bulk."""
     while 1 < len(joint) < len(points) / 4:  # with fewer rows the MCD is mostly noise
         cloud, (median, edge) = points[:, joint], special.chdtri(len(joint), [0.5, EDGE])
-        centre, factor = tightest_half(cloud, quick)
+        few = cloud[:: 1 + len(cloud) // (MCD_ROWS * len(joint))]
+        centre, factor = (
+            tightest_half(few, 0, 1) if quick else tightest_half(few, STARTS, STEPS)
+        )
         if (flat := factor.diagonal() < FLAT).any():
             joint = joint[~flat]
             continue

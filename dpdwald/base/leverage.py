@@ -1,7 +1,7 @@
 # Generated from nbs/theory/leverage.ipynb. Edit the notebook.
 """Design weights from robust distances, for outliers in the covariates."""
 
-__all__ = ["REMOTE", "robust_weights"]
+__all__ = ["START_CELLS", "STARTS", "STEPS", "REMOTE", "robust_weights"]
 
 import numpy as np
 from scipy import special
@@ -20,6 +20,8 @@ from dpdwald.base.distances import (
 from .blocks import split
 from .checks import Array
 
+START_CELLS, STARTS = 4e6, (10, 300)  # bound the work on the MCD's random starts
+STEPS = 16  # enough for the best starts to settle
 REMOTE = 0.001  # rows beyond this tail area are left out when the covariance is refitted
 
 
@@ -32,7 +34,8 @@ def robust_weights(X: Array, counts: Array | None = None) -> Array:
     middle, unit = median_and_mad(sample[:, columns])
     points = (sample[:, columns] - middle) / unit
     median, cut, far = special.chdtri(len(columns), [0.5, EDGE, REMOTE])
-    squares = squared_distances(points, *tightest_half(points))
+    starts = int(np.clip(START_CELLS / points.size, *STARTS))
+    squares = squared_distances(points, *tightest_half(points, starts, STEPS))
     shape = mean_and_factor(points[squares <= far * np.median(squares) / median])
     blocks = (X[rows][:, columns] for rows in split(len(X), BLOCK))
     squares = np.concatenate(

@@ -3,6 +3,7 @@
 
 __all__ = [
     "TAU_PER_ROW",
+    "TAU_PER_EVENT",
     "SPREAD_POWER",
     "SPREAD_ERROR",
     "SPREAD_Z",
@@ -23,8 +24,9 @@ __all__ = [
     "SAME_DIRECTION",
     "WRONG",
     "DOUBTFUL",
-    "SAME_SIDE",
-    "BINARY_RATE",
+    "MATERIAL",
+    "BINARY_WRONG",
+    "BINARY_DOUBTFUL",
     "GROUPS",
     "FEW_ROWS",
     "Task",
@@ -54,6 +56,7 @@ from .residuals import predictive_residuals, quantile_residuals, whitener
 from .statistic import has_dispersion
 
 TAU_PER_ROW = 0.08  # for each spare row per coefficient; a dispersion collapses above this
+TAU_PER_EVENT = 0.015  # likewise for the rarer binary outcome; the data separate above it
 SPREAD_POWER = 6  # keeps the bias from overdispersion well below the standard error
 SPREAD_ERROR = 1.17  # the standard error of a MAD of normal residuals, times sqrt(n)
 SPREAD_Z = 3  # an excess spread counts only if it is this many standard errors
@@ -95,6 +98,10 @@ class Task:
     @property
     def ceiling(self) -> float:
         """The largest tau that this many rows can bear."""
+        if self.binary:
+            ones = self.counts @ self.y[0]
+            rarer = min(ones, self.counts.sum() - ones)
+            return max(0.01, round(TAU_PER_EVENT * (rarer / self.model.ncoef - 1), 2))
         if not self.spent:
             return np.inf
         return max(0.01, round(TAU_PER_ROW * (self.counts.sum() / self.spent - 1), 2))
@@ -184,12 +191,14 @@ def _verdict(core: Core, residuals: Array, counts: Array) -> Verdict:
     return Verdict(residuals, scores, pvalues, gross)
 
 
-def _judge(task: Task, weights: Array, z: Array, tau: float) -> tuple[Core, Verdict]:
+def _judge(
+    task: Task, weights: Array, z: Array, tau: float, bulk: Array
+) -> tuple[Core, Verdict]:
     """Every row against the fit z to the rows with these weights."""
     part, inside = task.weighted(weights)[0], weights == 1
     W = whitener(part.nobs * psi_and_omega(part, z[None], 0)[0][0])
     residuals = predictive_residuals(task.model, task.y, z, inside, W)
-    n, spread = task.counts[inside].sum(), _spread(residuals[1], task.counts)
+    n, spread = task.counts[inside].sum(), _spread(residuals[1, bulk], task.counts[bulk])
     scale = max(spread, task.shrinkage(n, tau))
     df = np.inf if scale == 1 else max(n - task.model.ncoef, 1) / (1 + 2 * tau)
     core = Core(z, W, spread, scale, df)
@@ -211,7 +220,7 @@ def _core(task: Task, ratio: Array, start: Array | None) -> tuple[Core, Verdict]
     for _ in range(ROUNDS):
         tau = min(CORE_TAU, task.ceiling) * task.excess(spread) ** -SPREAD_POWER
         z = task.fit(inside + outer, tau, z)[0]
-        core, verdict = _judge(task, inside + outer, z, tau)
+        core, verdict = _judge(task, inside + outer, z, tau, ratio <= 1)
         passed = ~verdict.gross | task.binary
         before, inside, spread = inside, passed & (ratio <= 1), core.spread
         if np.mean(before != inside) < SETTLED:
@@ -252,18 +261,19 @@ def _judge_all(task: Task, core: Core, remote: Array) -> Verdict:
 
 REMOTE = 1.8  # remoteness that few rows of a normal cloud reach
 SAME_DIRECTION = 0.6  # a cosine; wide enough to hold a scattered cluster
-WRONG, DOUBTFUL = 2.7, 1.3  # for a group's median predictive residual
-SAME_SIDE = 0.5  # a member with a smaller residual is not tainted by its group
-BINARY_RATE = 0.1
+WRONG, DOUBTFUL = 2.7, 1.2  # standard errors of a group's median residual
+MATERIAL = 1.0  # a median residual below this is a slight misfit, however significant
+BINARY_WRONG, BINARY_DOUBTFUL = 0.03, 0.25  # false discovery rates within a group
 GROUPS = 200  # half are led by the most remote rows, and half by a spread of others
 
 
-def _tainted(residuals: Array, scores: Array) -> Array:
-    """The members of a wrong group to set aside; its side is the positive one."""
-    ordered = np.sort(residuals)
-    below = ordered[:-1][np.diff(ordered) > np.maximum(GROSS, ordered[:-1])]
-    apart = below[below < residuals[scores > WRONG].min()].max(initial=-np.inf)
-    return (scores > SAME_SIDE) & (residuals > apart)
+def _group_median(residuals: Array, scores: Array, counts: Array) -> tuple[float, float]:
+    """A group's median residual, and that over its standard error."""
+    median, m = _median(residuals, counts), counts.sum()
+    spread = max(1, _median(abs(residuals - median), counts) / MAD)
+    # The core's error is common to the group, so it does not average out.
+    common = _median(np.nan_to_num((residuals / scores) ** 2, nan=1), counts) - 1
+    return median, abs(median) / np.sqrt(common + spread**2 * min(1, np.pi / 2 / m))
 
 
 def _judge_remote(task: Task, where: Remoteness, core: Verdict) -> tuple[Array, Array]:
@@ -275,17 +285,19 @@ def _judge_remote(task: Task, where: Remoteness, core: Verdict) -> tuple[Array, 
     first, others = np.split(leaders, [GROUPS // 2])
     for leader in [*first, *others[:: 1 + 2 * len(others) // GROUPS]]:
         near = (where.directions @ where.directions[leader] > SAME_DIRECTION) & (counts > 0)
-        group, scores = outside[near], core.scores[outside[near]]
-        if not len(group):
+        if not len(group := outside[near]):
             continue
         if task.binary:
-            wrong[group] |= _discoveries(
-                core.pvalues[group], counts[near], BINARY_RATE
-            ).any()
-        elif abs(median := _median(scores, counts[near])) > WRONG:
-            side = np.sign(median)
-            wrong[group] |= _tainted(side * core.residuals[group], side * scores)
-        elif abs(median) > DOUBTFUL:
+            found = partial(_discoveries, core.pvalues[group], counts[near])
+            wrong[group] |= found(BINARY_WRONG).any()
+            doubtful[group] |= found(BINARY_DOUBTFUL).any()
+            continue
+        residuals, scores = core.residuals[group], core.scores[group]
+        median, size = _group_median(residuals, scores, counts[near])
+        if size > WRONG and abs(median) > MATERIAL:
+            apart = (abs(median) > GROSS) & (residuals / median < 1 / 3)
+            wrong[group] |= ~(apart & (abs(scores) < WRONG))
+        elif size > DOUBTFUL and abs(median) > MATERIAL:
             doubtful[group] = True
     return wrong, doubtful
 
@@ -351,7 +363,7 @@ def screen(
     wrong, doubtful = _judge_remote(task, where, verdict)
     kept, starts = ~(wrong | verdict.gross & (remote | (not task.binary))), [core.z]
     excused = (abs(verdict.residuals) > CLOSE) & (
-        abs(verdict.residuals - verdict.scores) > SAME_SIDE
+        abs(verdict.residuals - verdict.scores) > MATERIAL / 2
     )
     if (kept & remote & excused).any() or (task.binary and rows is None):
         starts.append(task.fit(kept * 1.0, 0, None)[0])
