@@ -127,7 +127,7 @@ def _sample_terms(fit: State, L: Array, method: str) -> tuple[Array, float]:
     """One sample's root for L theta, and its degrees of freedom."""
     factor, degrees = (np.ravel(v)[0] for v in reference_for(fit, method, L[None]))
     if method == "satterthwaite":
-        return L @ fit.inference(), degrees + len(L) - 1
+        return L @ fit.inference(), degrees / factor
     return L @ fit.inference() / np.sqrt(factor), degrees
 
 

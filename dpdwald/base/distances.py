@@ -22,6 +22,7 @@ __all__ = [
     "representatives",
     "median_and_mad",
     "Remoteness",
+    "standardised",
     "remoteness",
 ]
 
@@ -60,11 +61,10 @@ def tightest_half(points: Array, starts: int, steps: int) -> tuple[Array, Array]
     half = min(n, (n + q + 1) // 2)
     inner = np.square(points).sum(axis=1).argsort()[None, :half]
     centre, factor = mean_and_factor(points[inner])
-    if starts:
-        first = np.random.default_rng(0).random((starts, n)).argsort(axis=1)[:, : q + 1]
-        pairs = zip(mean_and_factor(points[first]), (centre, factor), strict=True)
-        centre, factor = (np.concatenate(pair) for pair in pairs)
-    for keep in [*[starts] * bool(starts), *[FINALISTS] * steps, 1]:
+    first = np.random.default_rng(0).random((starts, n)).argsort(axis=1)[:, : q + 1]
+    pairs = zip(mean_and_factor(points[first]), (centre, factor), strict=True)
+    centre, factor = (np.concatenate(pair) for pair in pairs)
+    for keep in [starts, *[FINALISTS] * steps, 1]:
         distances = squared_distances(points, centre, factor)
         centre, factor = mean_and_factor(
             points[np.argpartition(distances, half - 1)[:, :half]]
@@ -96,8 +96,12 @@ def representatives(X: Array, counts: Array | None) -> Array:
 
 
 def median_and_mad(X: Array) -> tuple[Array, Array]:
-    middle = np.median(X, axis=0)
-    return middle, np.median(abs(X - middle), axis=0)
+    centre = [
+        (len(X) - 1) // 2,
+        len(X) // 2,
+    ]  # a sort is quicker than np.median on few rows
+    middle = np.sort(X, axis=0)[centre].sum(axis=0) / 2
+    return middle, np.sort(abs(X - middle), axis=0)[centre].sum(axis=0) / 2
 
 
 EDGE = 0.025  # the share of normal rows outside the bulk
@@ -128,14 +132,19 @@ def _scales(sample: Array) -> tuple[Array, Array, Array, Array]:
     return columns, middle[columns], unit[columns] / MAD, sparse[columns]
 
 
-def _bulk(points: Array, joint: Array, quick: bool) -> tuple[Array, Array, Array]:
+def standardised(X: Array) -> tuple[Array, Array]:
+    """The continuous columns in robust standard deviations, and the others as they are."""
+    columns, middle, unit, sparse = _scales(X)
+    points = np.where(sparse & (X[:, columns] == 0), 0, (X[:, columns] - middle) / unit)
+    return points, np.delete(X, columns, axis=1)
+
+
+def _bulk(points: Array, joint: Array) -> tuple[Array, Array, Array]:
     """The columns that can be measured jointly, and the centre and factor of their bulk."""
     while 1 < len(joint) < len(points) / 4:  # with fewer rows the MCD is mostly noise
         cloud, (median, edge) = points[:, joint], special.chdtri(len(joint), [0.5, EDGE])
         few = cloud[:: 1 + len(cloud) // (MCD_ROWS * len(joint))]
-        centre, factor = (
-            tightest_half(few, 0, 1) if quick else tightest_half(few, STARTS, STEPS)
-        )
+        centre, factor = tightest_half(few, STARTS, STEPS)
         if (flat := factor.diagonal() < FLAT).any():
             joint = joint[~flat]
             continue
@@ -149,14 +158,14 @@ def _bulk(points: Array, joint: Array, quick: bool) -> tuple[Array, Array, Array
     return joint[:0], np.zeros(0), np.eye(0)
 
 
-def remoteness(X: Array, counts: Array | None, quick: bool = False) -> Remoteness | None:
+def remoteness(X: Array, counts: Array | None) -> Remoteness | None:
     """The remoteness of each row; None if no column is continuous."""
-    sample = X[:: 1 + len(X) // SAMPLE] if quick else representatives(X, counts)
+    sample = representatives(X, counts)
     columns, middle, unit, sparse = _scales(sample)
     if not len(columns):
         return None
     points = (sample[:, columns] - middle) / unit
-    joint, centre, factor = _bulk(points, np.flatnonzero(~sparse), quick)
+    joint, centre, factor = _bulk(points, np.flatnonzero(~sparse))
     edges = special.chdtri([max(len(joint), 1), 1], [EDGE, EDGE / len(columns)])
     ratios, directions = [], []
     for rows in split(len(X), BLOCK):

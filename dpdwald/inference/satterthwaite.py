@@ -37,7 +37,8 @@ class Shares:
     first: Array  # where each unit begins among them
     counts: Array  # how often each unit occurs
     rest: float  # the highest leverage of any other unit
-    spare: float  # the share of the units that the fit has not used up
+    units: float
+    spent: int  # how many of the units the fit has used up
 
     def _degrees(self, slopes: Array) -> Array:
         r = slopes.shape[1]
@@ -55,8 +56,9 @@ class Shares:
         """The reference of m tests, each of r restrictions on theta, (m, r, p)."""
         r, pieces = slopes.shape[1], split(len(slopes), 2**20 // len(self.roots))
         eta = np.concatenate([self._degrees(slopes[piece]) for piece in pieces])
-        eta = np.maximum(eta * self.spare, r)
-        return Reference((eta - r + 1) / eta, eta - r + 1)
+        eta = np.maximum(eta * (1 - self.spent / self.units), 1)
+        g = np.minimum(np.exp(-(r - 1) / eta), (self.units - r) / (self.units - 1))
+        return Reference(g, g * eta)
 
 
 ALONE = 1 - 1e-6  # leverage at which a unit determines a direction by itself
@@ -64,7 +66,7 @@ SLIGHT = 0.01  # leverage below which one divisor serves for all of a cluster's 
 
 
 def _inflation(h: Array) -> Array:
-    return 1 / np.where(h < ALONE, 1 - h, 1)
+    return np.where(h < ALONE, 1 - h, 1) ** -0.5
 
 
 def _ones_for(weights: Array | None, part: BaseModel) -> Array:
@@ -120,8 +122,8 @@ def _rows_as_units(model: BaseModel, y: Array, rows: Rows) -> tuple[Array, tuple
     blocks = zip(*model.map_blocks(rows.by_row, y), strict=True)
     meat, h, G, counts, rests = map(np.concatenate, blocks)
     top, rest = _highest(h)
-    first, spare = np.arange(len(top)) * G.shape[1], 1 - model.ncoef / model.nobs
-    shares = np.concatenate(G[top]), first, counts[top], max(rest, *rests), spare
+    first, size = np.arange(len(top)) * G.shape[1], (model.nobs, model.ncoef)
+    shares = np.concatenate(G[top]), first, counts[top], max(rest, *rests), *size
     return rows.W.T @ meat.sum(axis=0) @ rows.W, shares
 
 
@@ -142,8 +144,8 @@ def _clusters_as_units(
         if h[g] >= SLIGHT:
             D[g] += (axes @ D[g] * (_inflation(sizes**2) - 1)) @ axes
     kept = [roots[g] for g in top]
-    first, spare = np.cumsum([0, *map(len, kept[:-1])]), 1 - 1 / np.count_nonzero(h)
-    return D.T @ D, (np.concatenate(kept), first, np.ones(len(kept)), rest, spare)
+    first, size = np.cumsum([0, *map(len, kept[:-1])]), (np.count_nonzero(h), 1)
+    return D.T @ D, (np.concatenate(kept), first, np.ones(len(kept)), rest, *size)
 
 
 @np.errstate(all="ignore")

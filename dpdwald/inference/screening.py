@@ -24,6 +24,9 @@ __all__ = [
     "SAME_DIRECTION",
     "WRONG",
     "DOUBTFUL",
+    "WRONG_CLUSTER",
+    "COMPACT",
+    "GRAVE",
     "MATERIAL",
     "BINARY_WRONG",
     "BINARY_DOUBTFUL",
@@ -261,10 +264,20 @@ def _judge_all(task: Task, core: Core, remote: Array) -> Verdict:
 
 REMOTE = 1.8  # remoteness that few rows of a normal cloud reach
 SAME_DIRECTION = 0.6  # a cosine; wide enough to hold a scattered cluster
-WRONG, DOUBTFUL = 2.7, 1.2  # standard errors of a group's median residual
-MATERIAL = 1.0  # a median residual below this is a slight misfit, however significant
+WRONG, DOUBTFUL = 3.3, 1.2  # standard errors of a group's median residual
+WRONG_CLUSTER = 2.0  # less evidence is needed against a compact cluster far from the bulk
+COMPACT = 0.15  # a median deviation of the distances, relative to their median
+GRAVE, MATERIAL = 1.5, 1.0  # the median's own size: a slight misfit is no error
 BINARY_WRONG, BINARY_DOUBTFUL = 0.03, 0.25  # false discovery rates within a group
 GROUPS = 200  # half are led by the most remote rows, and half by a spread of others
+
+
+def _is_cluster(ratio: Array, counts: Array) -> bool:
+    """Whether a group lies at one distance, unlike the tail of a skewed covariate."""
+    distance = np.sqrt(ratio)
+    middle = _median(distance, counts)
+    compact = _median(abs(distance - middle), counts) < COMPACT * middle
+    return bool(counts.sum() > 2 and middle**2 > REMOTE and compact)
 
 
 def _group_median(residuals: Array, scores: Array, counts: Array) -> tuple[float, float]:
@@ -294,7 +307,8 @@ def _judge_remote(task: Task, where: Remoteness, core: Verdict) -> tuple[Array, 
             continue
         residuals, scores = core.residuals[group], core.scores[group]
         median, size = _group_median(residuals, scores, counts[near])
-        if size > WRONG and abs(median) > MATERIAL:
+        needed = WRONG_CLUSTER if _is_cluster(ratio[near], counts[near]) else WRONG
+        if size > needed and abs(median) > GRAVE:
             apart = (abs(median) > GROSS) & (residuals / median < 1 / 3)
             wrong[group] |= ~(apart & (abs(scores) < WRONG))
         elif size > DOUBTFUL and abs(median) > MATERIAL:

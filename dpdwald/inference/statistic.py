@@ -11,6 +11,7 @@ __all__ = [
     "Reference",
     "f_reference",
     "has_dispersion",
+    "likely_level",
     "is_liberal",
 ]
 
@@ -102,10 +103,14 @@ def has_dispersion(model: BaseModel) -> bool:
     return bool(model.chart.positive.any()) or any(modelled)
 
 
-def is_liberal(model: BaseModel, n: float, tau: float, df: int, method: str) -> bool:
-    """Whether a test on n rows is likely to reject a true null too often."""
+def likely_level(model: BaseModel, n: float, tau: float, df: int, method: str) -> float:
+    """Roughly how often a 5% test on n rows rejects a true null."""
     rate = tau**2
     if has_dispersion(model):
         rate = DISPERSION_BIAS * (method == "chi2") + DISPERSION_COLLAPSE * tau**2
     critical = special.chdtri(df, 0.05) * np.exp(-rate * (model.ncoef + 2) / n)
-    return bool(special.chdtrc(df, critical) > TOLERABLE_LEVEL)
+    return float(special.chdtrc(df, critical))
+
+
+def is_liberal(model: BaseModel, n: float, tau: float, df: int, method: str) -> bool:
+    return likely_level(model, n, tau, df, method) > TOLERABLE_LEVEL

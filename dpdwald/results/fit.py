@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..base.errors import DPDWarning
 from . import prediction, tables
+from .checks import check_table
 from .outcome import WaldResult
 from .state import State
 from .summary import Summary, summarise
@@ -306,6 +307,24 @@ class Fit:
         -14.0
         """
         return prediction.residuals(self._state, kind, rng)
+
+    def checks(self) -> pd.DataFrame:
+        """Whether the fit may have been misled, with advice for each check that fails.
+
+        The checks are of convergence, leverage (masking, or standard errors that count
+        rejected rows), a competing minimum, the spread, excess zeros, the share of
+        rejected rows overall and in each level of a factor, a collapsed dispersion, and
+        the number of rows or clusters. A failure that changes a conclusion was also a
+        warning when the model was fitted. A fit with no finite estimates or no standard
+        errors gets only the first check.
+
+        Examples
+        --------
+        >>> checks = dw.glm("Y ~ X1 + X2 + X3", dw.datasets.load("hbk")).checks()
+        >>> print(checks.loc["leverage", "passed"], checks.loc["spread", "passed"])
+        False True
+        """
+        return check_table(self._state)
 
     def outliers(self, alpha: float = 0.001) -> pd.DataFrame:
         """The rows outside the central 1 - alpha of their fitted distributions.

@@ -1,7 +1,7 @@
 # Generated from nbs/internals/results/state.ipynb. Edit the notebook.
 """The record of a finished fit."""
 
-__all__ = ["Source", "State"]
+__all__ = ["Source", "Finding", "State"]
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -33,6 +33,14 @@ class Source:
     encode: Callable[..., dict[str, Any]] | None = None
 
 
+@dataclass(frozen=True)
+class Finding:
+    """A failed check."""
+
+    advice: str  # the likely cause, and the call to make
+    serious: bool  # whether it changes a conclusion
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class State:
     """Everything that is known about a fit."""
@@ -55,6 +63,7 @@ class State:
     warnings: tuple[DPDWarning, ...]
     screening: Screening | None  # the guard's verdict on the rows
     shares: Shares | None  # for the guard's reference distribution
+    findings: dict[str, Finding | None] | None = None  # of the checks, once they have run
 
     @property
     def z(self) -> Array:

@@ -223,6 +223,8 @@ def summarise(fit: State, tidy: pd.DataFrame, alpha: float, method: Any) -> Summ
     notes = [] if fit.undefined else list(reliability_notes(fit, 1, method))
     if others := int(fit.found.admissible[1:].sum()):
         notes.append(f"Other admissible minima found: {others}. See fit.minima.")
+    if failed := [name for name, found in (fit.findings or {}).items() if found]:
+        notes.append(f"Checks that failed: {', '.join(failed)}. See fit.checks().")
     table = _coefficients(fit, tidy, alpha, method)
     guard = _guard(fit, fit.screening) if fit.screening else []
     return Summary((*_heading(fit), *warnings, table, *guard, *_lightest(fit), *notes))

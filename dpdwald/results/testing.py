@@ -5,7 +5,6 @@ __all__ = [
     "METHODS",
     "ALTERNATIVES",
     "FEW_CLUSTERS",
-    "FLAT",
     "choose_method",
     "read_method",
     "check_bootstrap",
@@ -44,7 +43,6 @@ from ..core.protocol import BaseModel
 from ..inference.asymptotics import covariance_root
 from ..inference.hypotheses import Nonlinear, Null, bind
 from .covariance import NEGLIGIBLE, expected_root
-from .diagnosis import flatness
 from .outcome import WaldResult
 from .state import State
 
@@ -101,7 +99,6 @@ def separate_references(
 
 
 FEW_CLUSTERS = 30  # below this, clustered tests reject well above their level
-FLAT = 0.25  # curvature at which the model's standard errors are about half the truth
 
 
 def reliability_notes(fit: State, df: int, method: str) -> tuple[str, ...]:
@@ -124,9 +121,8 @@ def reliability_notes(fit: State, df: int, method: str) -> tuple[str, ...]:
         notes.append(
             'Tau was chosen from the data, which only method="bootstrap" allows for.'
         )
-    curvature = fit.found.curvature[0]
-    if fit.tau and fit.rule.cov_type == "model" and curvature < FLAT and not fit.warnings:
-        notes.append(flatness(curvature))
+    doubted = ((fit.findings or {}).get(name) for name in ("leverage", "spread", "zeros"))
+    notes += [found.advice for found in doubted if found and not found.serious]
     return tuple(notes)
 
 
