@@ -70,7 +70,10 @@ LOST_INFORMATION = 1.5  # times what is left, in some direction
 
 
 def _slopes(fit: State) -> Array:
-    return np.array(fit.names) != "Intercept"
+    """Which coefficients are not intercepts. A bare design's first is taken to be one."""
+    slopes = ~np.char.endswith(fit.names, "Intercept")
+    slopes[0] &= bool(fit.source.formula) or len(slopes) == 1
+    return slopes
 
 
 def _gram(U: Array, weights: Array) -> Array:
@@ -276,6 +279,11 @@ def rejected_rows(ev: Evidence) -> Finding | None:
         "The fit describes only the rest. Look in fit.outliers() for a missing term, a "
         "second population or a wrong family."
     )
+    if not (ev.fit.tau or ev.fit.model.guarded):
+        text = (
+            f"{share:.0%} of the rows are far from the fit. At tau = 0 a few outliers can "
+            "do that, and so can a wrong family. Use guard=True."
+        )
     return Finding(text, share > TOO_MANY)
 
 
