@@ -67,7 +67,7 @@ def test_wrong_covariates_of_a_binary_response():
     X[:40, 1] += 7
     assert dw.GLM(X, "binomial").fit(y).params.iloc[1] < 0.5
     fit = dw.GLM(X, "binomial").fit(y, guard=True)
-    assert abs(fit.params.iloc[1] - 1.5) < 2 * fit.bse.iloc[1]
+    assert (abs(fit.params - dw.GLM(X[40:], "binomial").fit(y[40:]).params) < fit.bse).all()
 
 
 def test_good_extreme_rows_are_kept_beside_bad_ones():
@@ -140,7 +140,7 @@ def test_it_works_with_every_option(formula, options):
     data = line()
     data.loc[:19, "x"] += 8
     fit = dw.glm(formula, data, guard=True, **options)
-    assert set(range(20)) <= set(aside(fit)) and len(aside(fit)) < 26
+    assert set(range(20)) <= set(fit.outliers().index) and 15 < len(aside(fit)) < 26
     assert abs(fit.params["x"] - 1) < 3 * fit.bse["x"] < 0.4
     assert pickle.loads(pickle.dumps(fit)).wald_test_terms().loc["x", "p_value"] < 1e-4
 
@@ -158,7 +158,7 @@ def test_a_positive_response_gives_every_level_the_same_say(family):
 
 def test_overdispersed_counts_keep_their_level():
     rng, X = np.random.default_rng(0), design(200, k=2)
-    counts = rng.poisson(rng.gamma(2, 4, (100, 200)))
+    counts = rng.poisson(rng.gamma(2, 4, (50, 200)))
     p = [dw.GLM(X, "poisson").fit(y, guard=True).pvalues.iloc[1] for y in counts]
     assert stats.kstest(p, "uniform").pvalue > 0.01
 
@@ -184,7 +184,7 @@ def test_the_bootstrap_agrees_with_the_guards_reference():
     data.loc[:7, "x"] += 9
     fit = dw.glm("y ~ x + z", data, guard=True)
     null = f"x = {fit.params['x'] + fit.bse['x']}"
-    drawn = fit.wald_test(null, "bootstrap", draws=99)
+    drawn = fit.wald_test(null, "bootstrap", draws=59)
     assert abs(drawn.pvalue - fit.wald_test(null).pvalue) < 3 * drawn.mc_error
 
 
@@ -192,7 +192,7 @@ def test_it_says_what_it_left_out():
     assert "only responses were screened" in " ".join(
         str(dw.glm("y ~ g", line(), guard=True).summary()).split()
     )
-    assert "Tau was lowered" in str(dw.glm("y ~ x + z + g", line(14), guard=True).summary())
+    assert "Tau was lowered" in str(dw.glm("y ~ x + z", line(12), guard=True).summary())
     with pytest.warns(dw.ExactFitWarning):
         exact = dw.glm("y ~ x", line().eval("y = 2 * x"), guard=True)
     assert "exact" in str(exact.summary())

@@ -22,9 +22,8 @@ __all__ = [
     "PLAIN_DROP",
     "REMOTE",
     "SAME_DIRECTION",
-    "WRONG",
-    "DOUBTFUL",
-    "WRONG_CLUSTER",
+    "TAIL",
+    "CLUSTER",
     "COMPACT",
     "GRAVE",
     "MATERIAL",
@@ -264,8 +263,8 @@ def _judge_all(task: Task, core: Core, remote: Array) -> Verdict:
 
 REMOTE = 1.8  # remoteness that few rows of a normal cloud reach
 SAME_DIRECTION = 0.6  # a cosine; wide enough to hold a scattered cluster
-WRONG, DOUBTFUL = 3.3, 1.2  # standard errors of a group's median residual
-WRONG_CLUSTER = 2.0  # less evidence is needed against a compact cluster far from the bulk
+TAIL = 3.3, 1.9  # standard errors at which a group's median is wrong, and doubtful
+CLUSTER = 2.0, 1.0  # less evidence is needed against a compact cluster far from the bulk
 COMPACT = 0.15  # a median deviation of the distances, relative to their median
 GRAVE, MATERIAL = 1.5, 1.0  # the median's own size: a slight misfit is no error
 BINARY_WRONG, BINARY_DOUBTFUL = 0.03, 0.25  # false discovery rates within a group
@@ -277,7 +276,7 @@ def _is_cluster(ratio: Array, counts: Array) -> bool:
     distance = np.sqrt(ratio)
     middle = _median(distance, counts)
     compact = _median(abs(distance - middle), counts) < COMPACT * middle
-    return bool(counts.sum() > 2 and middle**2 > REMOTE and compact)
+    return bool(counts.sum() > 1 and middle**2 > REMOTE and compact)
 
 
 def _group_median(residuals: Array, scores: Array, counts: Array) -> tuple[float, float]:
@@ -307,11 +306,11 @@ def _judge_remote(task: Task, where: Remoteness, core: Verdict) -> tuple[Array, 
             continue
         residuals, scores = core.residuals[group], core.scores[group]
         median, size = _group_median(residuals, scores, counts[near])
-        needed = WRONG_CLUSTER if _is_cluster(ratio[near], counts[near]) else WRONG
-        if size > needed and abs(median) > GRAVE:
+        sure, unsure = CLUSTER if _is_cluster(ratio[near], counts[near]) else TAIL
+        if size > sure and abs(median) > GRAVE:
             apart = (abs(median) > GROSS) & (residuals / median < 1 / 3)
-            wrong[group] |= ~(apart & (abs(scores) < WRONG))
-        elif size > DOUBTFUL and abs(median) > MATERIAL:
+            wrong[group] |= ~(apart & (abs(scores) < CLOSE))
+        elif size > unsure and abs(median) > MATERIAL:
             doubtful[group] = True
     return wrong, doubtful
 

@@ -11,6 +11,7 @@ __all__ = [
     "LOST_INFORMATION",
     "APART",
     "SIGNIFICANT",
+    "REMNANT",
     "LEVEL",
     "GROSS",
     "CLIP",
@@ -42,6 +43,7 @@ __all__ = [
 ]
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -149,6 +151,7 @@ def leverage(ev: Evidence) -> Finding | None:
 
 
 APART, SIGNIFICANT = 4, 2  # standard errors
+REMNANT = 1 / 3  # an effect that shrinks below this share of itself counts as removed
 
 
 def competing_minimum(ev: Evidence) -> Finding | None:
@@ -164,7 +167,7 @@ def competing_minimum(ev: Evidence) -> Finding | None:
         if ev.counts @ gaps > SIGNIFICANT * np.sqrt(ev.counts @ gaps**2):
             continue
         flips = slopes & (apart > APART) & (abs(ours) > SIGNIFICANT * ev.errors)
-        flips &= theirs * np.sign(ours) < SIGNIFICANT * ev.errors
+        flips &= theirs / ours < REMNANT
         j = np.lexsort((apart, slopes & (apart > APART), flips))[-1]
         text = (
             f"Another minimum fits almost as well, with {fit.names[j]} = {theirs[j]:.3g} "
@@ -232,29 +235,26 @@ ZERO_Z, ZERO_SHARE = 3.5, 0.05  # an excess must be this significant, and this l
 MANY_COUNTS, MOSTLY_ZEROS = 0.1, 2 / 3  # shares of all rows, and of those not rejected
 
 
-def _zeros_in_excess(ev: Evidence, z: Array, among: Array) -> float:
-    """The share of the rows that are zeros beyond those expected, if that is clear."""
-    chance = np.nan_to_num(np.exp(ev.part.at(z).log_density(0 * ev.y))[0])
-    excess = ev.share(among * ((ev.y[0] == 0) - chance))
+def _excess(ev: Evidence, z: Array, count: int, among: Any = True) -> float:
+    """The share of the rows that have this count beyond those expected, if it is clear."""
+    chance = np.nan_to_num(np.exp(ev.part.at(z).log_density(0 * ev.y + count))[0])
+    excess = ev.share(among * ((ev.y[0] == count) - chance))
     error = np.sqrt(ev.share(among * chance * (1 - chance)) / ev.n)
-    return excess if excess > max(ZERO_Z * error, ZERO_SHARE) else 0
+    return excess if abs(excess) > max(ZERO_Z * error, ZERO_SHARE) else 0
 
 
 def zeros(ev: Evidence) -> Finding | None:
-    zero = ev.y[0] == 0
+    zero, kept = ev.y[0] == 0, ~ev.rejected
     if not ev.part.discrete or _is_binary(ev) or ev.share(zero) < ZERO_SHARE:
         return None
-    everyone = np.ones(len(zero), bool)
-    settled = ev.share(zero & ~ev.rejected) > MOSTLY_ZEROS * ev.share(~ev.rejected)
-    if settled and ev.share(ev.rejected & ~zero) > MANY_COUNTS:
-        excess = _zeros_in_excess(
-            ev, find_minima(Search(0), ev.part, ev.y).z[0, :1], everyone
-        )
-        serious = True
+    if (excess := _excess(ev, ev.z, 0)) > 0:
+        serious = _excess(ev, ev.z, 0, kept) > 0
     else:
-        excess = _zeros_in_excess(ev, ev.z, everyone)
-        serious = bool(excess and _zeros_in_excess(ev, ev.z, ~ev.rejected))
-    if not excess:
+        settled = ev.share(zero & kept) > MOSTLY_ZEROS * ev.share(kept)
+        settled &= ev.share(~zero & ~kept) > MANY_COUNTS
+        if serious := settled or _excess(ev, ev.z, 1, kept) < 0:
+            excess = _excess(ev, find_minima(Search(0), ev.part, ev.y).z[0, :1], 0)
+    if excess <= 0:
         return None
     text = (
         f"{ev.share(zero):.0%} of the responses are 0, where the family would give "

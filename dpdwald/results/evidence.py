@@ -1,7 +1,7 @@
 # Generated from nbs/internals/results/evidence.ipynb. Edit the notebook.
 """The residuals and covariates that several checks share, each computed once."""
 
-__all__ = ["SAMPLE", "EXTREME", "REJECTED", "Evidence"]
+__all__ = ["SAMPLE", "EXTREME", "SEED", "REJECTED", "Evidence"]
 
 from functools import cached_property, partial
 from typing import Any
@@ -17,6 +17,7 @@ from .assembly import reassemble
 from .state import State
 
 SAMPLE, EXTREME = 2000, 500  # rows; enough to see a fault that would change a conclusion
+SEED = 84_301_977  # not a small one, whose numbers may be those that simulated the data
 REJECTED = 3.29  # a quantile residual outside the central 99.9%
 
 
@@ -28,7 +29,7 @@ def _sample(fit: State) -> tuple[BaseModel, Array, Array, Array | None]:
         return part, y, np.asarray(part.weights(0)) * min(1, SAMPLE / model.nobs), None
     rows, share = np.arange(n), np.ones(n)
     if n > 2 * SAMPLE:
-        drawn = np.random.default_rng(0).choice(n, SAMPLE, replace=False)
+        drawn = np.random.default_rng(SEED).choice(n, SAMPLE, replace=False)
         leverage = model.collect(lambda part, _: part.leverage())
         extreme = np.argpartition(leverage, -EXTREME)[-EXTREME:]
         rows = np.union1d(drawn, extreme)
@@ -44,7 +45,7 @@ class Evidence:
         self.fit, (self.part, self.y, self.counts, rows) = fit, _sample(fit)
         self.n, self.z = self.counts.sum(), fit.z[None]
         # Counts are spread over their intervals, so that their residuals are normal.
-        position = np.random.default_rng(0).random(self.y.shape)
+        position = np.random.default_rng(SEED).random(self.y.shape)
         data = np.vstack([self.y, position])
         residuals = self.part.collect(partial(quantile_residuals, self.z), data)[0]
         self.residuals = np.nan_to_num(residuals, nan=1e150, posinf=1e150, neginf=-1e150)
