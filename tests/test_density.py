@@ -103,6 +103,13 @@ def test_a_rate_is_found_in_any_units_and_predicts_the_mean(unit):
     assert_allclose(fit.fittedvalues, twin.fittedvalues, rtol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore::dpdwald.DPDWarning")
+def test_a_start_is_found_when_the_likelihood_runs_beyond_the_quadrature():
+    X, y = design(40, 2), 3 + np.arange(40) % 2
+    fit = dw.GLM(X, density("negative_binomial")).fit(y)
+    assert_allclose(fit.params, dw.GLM(X, "poisson").fit(y).params, atol=1e-3)
+
+
 @pytest.mark.parametrize("name", [ZIP, ZINB, "beta", "lognormal", "weibull", "density"])
 def test_everything_after_the_fit_works(name):
     data = spoilt("weibull" if name == "density" else name, 80)

@@ -4,6 +4,7 @@
 __all__ = [
     "PEAK_DEPTH",
     "ZOOM_POINTS",
+    "RESOLVED",
     "MAX_ZOOMS",
     "COARSE_GRID",
     "ORDER",
@@ -74,6 +75,7 @@ class Panels(NamedTuple):
 
 PEAK_DEPTH = 1.5  # a normal log-density falls this far in sqrt(3) standard deviations
 ZOOM_POINTS = 9  # so that each zoom narrows the search by up to four times
+RESOLVED = 3  # a peak that spans this many of their gaps needs no further zoom
 MAX_ZOOMS = 90  # enough to come down from 1e40 to 1e-14
 # Points out to 1e40, further apart as they go.
 COARSE_GRID = np.sinh([1.5, 3, 5, 7, 10, 14, 20, 30, 45, 60, 77, 94])
@@ -95,8 +97,9 @@ def find_peak(
         left = x[np.maximum(first - 1, 0), each]
         right = x[np.minimum(last + 1, len(x) - 1), each]
         centre[live] = np.where(np.isfinite(top), x[value.argmax(axis=0), each], np.nan)
-        scale[live] = (right - left + x[last, each] - x[first, each]) / (4 * np.sqrt(3))
-        going = np.isfinite(top) & ((last - first < ZOOM_POINTS // 3) | (attempt == 0))
+        width = (right - left + x[last, each] - x[first, each]) / 2  # outer and inner
+        scale[live] = width / (2 * np.sqrt(2 * PEAK_DEPTH))
+        going = np.isfinite(top) & ((last - first < RESOLVED) | (attempt == 0))
         if not going.any():
             break
         live, x = live[going], np.linspace(left[going], right[going], ZOOM_POINTS)

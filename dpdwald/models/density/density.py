@@ -206,11 +206,6 @@ class Density(Family):
         nu = row_guesses(self._density, y, pooled, self.scale)
         return LINKS[self.scale].mean(nu).value
 
-    def start_rows(self, y: Array) -> Array | None:
-        # A formula for counts that has cases usually puts extra mass on the lowest.
-        inflated = self.discrete and self.logpdf.has(sp.Piecewise, sp.KroneckerDelta)
-        return y > float(self.support[0]) if inflated else None
-
     def start_further(
         self, y: Array, nu: Array, spread: Array, shares: Array, tau: float
     ) -> dict[str, Array]:

@@ -8,7 +8,6 @@ __all__ = [
     "NEIGHBOUR_WEIGHT",
     "SHARPENING_STEPS",
     "REACH",
-    "POLE_MOVES",
     "pooled_fit",
     "row_guesses",
     "further_starts",
@@ -25,7 +24,6 @@ from .expressions import LogDensity
 from .guesses import magnitude_guesses
 from .numerical import NumericalDensities
 from .trimming import Likelihood, maximise
-from .validity import STEEPEST_POLE, pole_order
 
 QUANTILES = 100  # enough to outline the responses
 GUESSES, KEPT = 40, 3  # for each parameter; and how many of them are improved
@@ -107,37 +105,10 @@ def further_starts(
         density, np.empty((n, 0)), y.repeat(S, axis=0), weights, nu=nu.reshape(-1, n)
     )
     z = pooled_fit(density, y).repeat(S, axis=0)[:, None]
+    steps, share = starts.FITTED_STEPS, starts.MAJORITY if tau else 1
     if tau:
         tight = (np.arange(D * S) % S % 2 == 1)[:, None, None]
-        trimmed = maximise(
-            problem, np.where(tight, z, np.nan), starts.FITTED_STEPS, starts.MAJORITY
-        )
-        z = np.where(tight, trimmed, z)
-    z = maximise(
-        problem,
-        z,
-        starts.FITTED_STEPS,
-        starts.MAJORITY if tau else 1,
-        starts.REWEIGHTING_SLACK,
-    )
-    z = _away_from_poles(problem, z[:, 0], tau)[:, None]
+        z = np.where(tight, maximise(problem, np.where(tight, z, np.nan), steps, share), z)
+    z = maximise(problem, z, steps, share, starts.REWEIGHTING_SLACK)
     starts.within_range(problem, z, tau, range(1, z.shape[2]))
     return z[..., 1:].reshape(D, S, -1)
-
-
-POLE_MOVES = 0.5, -0.5, 1, -1, 2, -2, 4, -4  # on a link's scale, the smallest first
-
-
-def _away_from_poles(problem: _Conditional, z: Array, tau: float) -> Array:
-    def too_steep(z: Array, owner: Array) -> Array:
-        rows = problem.at(z, owner)
-        return (1 + tau) * pole_order(rows).max(axis=1) > STEEPEST_POLE
-
-    steep = np.flatnonzero(too_steep(z, np.arange(len(z))) & (tau > 0))
-    for move in np.kron(np.array(POLE_MOVES)[:, None], np.eye(z.shape[1])[1:]):
-        if not len(steep):
-            break
-        cured = ~too_steep(z[steep] + move, steep)
-        z[steep[cured]] += move
-        steep = steep[~cured]
-    return z

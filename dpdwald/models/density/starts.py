@@ -4,7 +4,6 @@
 __all__ = [
     "MOST",
     "MAJORITY",
-    "PEAK_SHARES",
     "REWEIGHTING_SLACK",
     "RAW_STEPS",
     "CLASSICAL_STEPS",
@@ -12,6 +11,10 @@ __all__ = [
     "REWEIGHTING_STEPS",
     "SUBSET_STEPS",
     "CONCENTRATION_STEPS",
+    "GUESSES",
+    "MAX_GUESSES",
+    "SUBSETS",
+    "MAX_SUBSETS",
     "CONTRACTIONS",
     "LOG_NO_WEIGHT",
     "SAME_FIT",
@@ -39,16 +42,18 @@ from .validity import STEEPEST_POLE, pole_order
 
 MOST = 0.75  # the share of the rows that is kept under ordinary contamination
 MAJORITY = 0.55  # and under the worst
-PEAK_SHARES = 0.82, 0.9  # which keep a peak that rests on few rows
 REWEIGHTING_SLACK = 3  # in the log-likelihood: 2.7 standard deviations of a normal in all
 
 # Limits on the steps, which are more where there is further to go.
 RAW_STEPS, CLASSICAL_STEPS, FITTED_STEPS, REWEIGHTING_STEPS = 60, 100, 30, 10
 SUBSET_STEPS, CONCENTRATION_STEPS = 4, 2  # enough to rank the subsets, as in FAST-LTS
 
+GUESSES, MAX_GUESSES = 50, 400  # for each parameter; each costs one pass over the rows
+SUBSETS, MAX_SUBSETS = 4, 50  # for each row in a subset, as clean ones get rarer
+
 
 def _first_guesses(problem: Likelihood, effort: float, keep: int) -> Array:
-    count = min(50 * len(problem.positive), 400)  # each costs one pass over the rows
+    count = min(GUESSES * len(problem.positive), MAX_GUESSES)
     drawn = magnitude_guesses(problem, int(effort * count) + 2)
     found = [problem.best(drawn, MOST, 3 * keep)]
     if curve := find_curve(problem.density):
@@ -63,8 +68,8 @@ def _first_guesses(problem: Likelihood, effort: float, keep: int) -> Array:
 def _subset_guesses(problem: Likelihood, base: Array, effort: float) -> Array:
     """Guesses fitted, from `base`, to random sets of a few more rows than parameters."""
     n, p = len(problem.prior), len(problem.positive)
-    count = int(effort * min(6 + 4 * p, 50)) + 1
     size = p + 2  # larger sets are less often clean
+    count = int(effort * min(SUBSETS * size, MAX_SUBSETS)) + 1
     keys = np.random.default_rng(1).standard_exponential((count, n)) / problem.prior
     subsets = (keys <= np.sort(keys, axis=1)[:, min(size, n) - 1, None]) / size
     local = maximise(problem, base.repeat(count, axis=1), SUBSET_STEPS, subsets=subsets)
@@ -86,11 +91,6 @@ def _candidates(problem: Likelihood, tau: float, effort: float) -> Array:
     for share in (MOST, MAJORITY):
         top = maximise(problem, problem.best(guesses, share, keep), FITTED_STEPS, share)
         found.append(maximise(problem, top, REWEIGHTING_STEPS, share, REWEIGHTING_SLACK))
-    if curve is None:
-        return np.hstack(found)
-    for share in PEAK_SHARES:
-        wide = problem.best(curve_guesses(problem, curve, share, effort), share, 1)
-        found.append(maximise(problem, wide, REWEIGHTING_STEPS, share, REWEIGHTING_SLACK))
     return np.hstack(found)
 
 

@@ -6,6 +6,8 @@ __all__ = [
     "MAX_ENTRY",
     "MIN_CURVATURE",
     "MAX_LOG_STEP",
+    "LONGER",
+    "SHORTER",
     "MAX_TRIALS",
     "EXPAND_ABOVE",
     "NO_PROMISE",
@@ -110,6 +112,7 @@ def _newton(problem: Likelihood, z: Array, owner: Array, w: Array) -> tuple[Arra
     return step * shrink[:, None], (size * slope).sum(axis=1) * shrink / 2
 
 
+LONGER, SHORTER = 2, 0.25  # a step that fails is usually far too long
 MAX_TRIALS = 24  # doublings for seven orders of magnitude, or quarterings for fourteen
 EXPAND_ABOVE = 1.1  # times the promised gain: the quadratic model is too timid
 NO_PROMISE = 1e-8  # a step that promises less is not worth shortening
@@ -135,7 +138,7 @@ def _line_search(
             better & (change > EXPAND_ABOVE * promise[live]) & (~stuck | (attempt == 0))
         )
         shorter = ~better & stuck & (promise[live] > NO_PROMISE)
-        step[live] *= np.where(longer, 2, 0.25)[:, None]
+        step[live] *= np.where(longer, LONGER, SHORTER)[:, None]
         if not len(live := live[longer | shorter]):
             break
     return moved, reached, gain
