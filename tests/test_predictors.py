@@ -139,6 +139,19 @@ def test_a_zero_share_of_0_says_what_suffices(family, shape, simpler, columns, t
     assert fit.converged and (abs(fit.params[:3] - plain.params) < 1e-3 * plain.bse).all()
 
 
+@pytest.mark.filterwarnings("ignore:The zero share goes to 0")
+def test_a_long_step_towards_no_zeros_keeps_the_standard_errors():
+    model = dw.GLM(design(60), ZIP)
+    for y in model.sample([-1, 0.4, -0.3, 1e-9], size=8, rng=0):
+        assert np.isfinite(model.fit(y, 0).bse).all()
+
+
+@pytest.mark.parametrize("family", ["gamma", "inverse_gaussian", "lognormal", "weibull"])
+def test_responses_that_are_all_1_are_an_exact_fit(family):
+    with pytest.warns(dw.ExactFitWarning):
+        dw.GLM(design(40, 2), family).fit(np.ones(40))
+
+
 def test_a_level_with_no_excess_zeros_has_no_finite_estimate():
     group, rng = np.arange(200) % 2, np.random.default_rng(0)
     y = (1 + rng.poisson(4, 200)) * (rng.random(200) > 0.4 * (1 - group))

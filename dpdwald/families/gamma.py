@@ -2,6 +2,7 @@
 """Positive responses whose spread is proportional to their mean."""
 
 __all__ = [
+    "LEAST_DISPERSION",
     "from_tilted",
     "check_pole",
     "pole_caveats",
@@ -104,6 +105,9 @@ def check_positive(y: Array, name: str, labels: pd.Index | None, family: str) ->
     refuse_rows(y <= 0, y, fault, remedy, labels)
 
 
+LEAST_DISPERSION = 1e-100  # for a start; the shape must not overflow when squared
+
+
 class Gamma(Family):
     """Positive responses with variance phi mu^2."""
 
@@ -135,7 +139,7 @@ class Gamma(Family):
 
     def start_dispersion(self, spread: Array, tau: float) -> Array:
         inside = np.inf if self.response_scale else tolerable_pole(tau)
-        return np.minimum(spread / np.sqrt(1 + spread), inside)
+        return np.clip(spread / np.sqrt(1 + spread), LEAST_DISPERSION, inside)
 
     def check(self, y: Array, trials: Any, name: str, labels: pd.Index | None) -> None:
         check_positive(y, name, labels, self.name)

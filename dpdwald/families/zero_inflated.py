@@ -1,7 +1,7 @@
 # Generated from nbs/internals/families/zero_inflated.ipynb. Edit the notebook.
 """Counts with more zeros than their family allows."""
 
-__all__ = ["START_SHARES", "ZeroInflated"]
+__all__ = ["LEAST_LOGIT", "START_SHARES", "ZeroInflated"]
 
 from collections.abc import Sequence
 from typing import Any
@@ -52,8 +52,11 @@ def _with_term(
     return Moments(scale * moments.mass + weight, score, outer, slope)
 
 
+LEAST_LOGIT = -300  # beyond it, the information in zeta would underflow to 0
+
+
 def _moments(plain: Family, at: Point, a: float) -> Moments:
-    b, zeta, zero = 1 + a, at.further["zero"], np.zeros(1)
+    b, zeta, zero = 1 + a, np.maximum(at.further["zero"], LEAST_LOGIT), np.zeros(1)
     log_g, at_zero = plain.log_density(zero, at), plain.derivatives(zero, at)
     (pi, rest), g = chances(zeta), np.exp(log_g)
     mass, xi, outer, slope = _with_term(plain.moments(at, a), 1, -(g**b), at_zero, b)
