@@ -6,6 +6,7 @@ parts:
       - file: nbs/guide/quickstart
       - file: nbs/guide/normal
       - file: nbs/guide/counts
+      - file: nbs/guide/zeros
       - file: nbs/guide/binary
       - file: nbs/guide/positive
       - file: nbs/guide/planning

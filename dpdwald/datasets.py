@@ -1,5 +1,5 @@
 # Generated from nbs/internals/datasets.ipynb. Edit the notebook.
-"""Twelve classic data sets of robust statistics, each with its citation."""
+"""Thirteen published data sets, each with its citation."""
 
 __all__ = ["names", "load", "describe"]
 
@@ -48,6 +48,13 @@ _CATALOGUE = {
         "Days absent from school (Days) for children in New South Wales, by ethnic "
         "background (Eth), sex (Sex), age group (Age) and learner status (Lrn).",
         "Aitkin (1978), Journal of the Royal Statistical Society A 141, 195-223",
+    ),
+    "rand": (
+        "Visits to providers other than physicians (visits) in the first year of the RAND "
+        "Health Insurance Experiment, with whether the person's plan made care free "
+        "(free), age in years, sex (female) and an index of chronic diseases (diseases).",
+        "Cameron and Trivedi (2005), Microeconometrics: Methods and Applications, "
+        "Cambridge University Press",
     ),
     "ships": (
         "Damage to ships (incidents) and months of service (service), by type, year of "

@@ -15,6 +15,7 @@ SHAPES = {
     "los": (201, 1),
     "newcomb": (66, 1),
     "quine": (146, 5),
+    "rand": (5630, 5),
     "ships": (40, 5),
     "stackloss": (21, 4),
     "starsCYG": (47, 2),
