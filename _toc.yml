@@ -55,6 +55,7 @@ parts:
       - file: nbs/reference/api
       - file: nbs/reference/limits
       - file: nbs/reference/performance
+      - file: nbs/reference/coverage
       - file: nbs/reference/level
       - file: nbs/reference/reliability
       - file: nbs/reference/bibliography

@@ -5,11 +5,12 @@ __all__ = ["conclusion", "demo", "verify", "main"]
 
 import argparse
 import textwrap
+import warnings
 from collections.abc import Sequence
 
 import pandas as pd
 
-from . import datasets, glm
+from . import DPDWarning, datasets, glm
 from .base.checks import listing
 
 
@@ -21,22 +22,19 @@ def _finding(slope: float, pvalue: float) -> str:
 
 def conclusion(table: pd.DataFrame, discounted: Sequence[int]) -> str:
     """Say in plain words what the classical and the robust test found."""
-    classical, robust = (
-        _finding(*table.loc[row, ["slope", "p-value"]]) for row in table.index
-    )
+    classical, *_, robust = map(_finding, table["slope"], table["p-value"])
     if classical == robust:
         verdict = f"At the 5% level the tests agree: each {robust}."
     else:
         verdict = (
             f"At the 5% level the tests disagree. The classical test {classical}. "
-            f"The robust test {robust}."
+            f"The guarded test {robust}."
         )
     if not len(discounted):
-        return f"{verdict} The robust fit sets no star aside."
+        return f"{verdict} The guard sets no star aside."
     return (
-        f"{verdict} The robust fit gives less than 1% of full weight to {len(discounted)} "
-        f"of the stars (rows {listing(discounted)}, counting from 0), so its answer "
-        "describes the rest."
+        f"{verdict} The guard sets aside {len(discounted)} of the stars (rows "
+        f"{listing(discounted)}, counting from 0), so its answer describes the rest."
     )
 
 
@@ -45,23 +43,29 @@ def demo() -> int:
     names = {"log.Te": "temperature", "log.light": "light"}
     stars = datasets.load("starsCYG").rename(columns=names)
     rows = {}
-    for label, tau in [("classical", 0.0), ("robust", 0.5)]:
-        fit = glm("light ~ temperature", stars, tau=tau)
-        test = fit.wald_test("temperature = 0")
+    for label, tau, guard in [
+        ("classical", 0.0, False),
+        ("the paper's test", 0.3, False),
+        ("guard=True", 0.3, True),
+    ]:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DPDWarning)  # the table counts failed checks
+            fit = glm("light ~ temperature", stars, tau=tau, guard=guard)
         rows[label] = {
             "tau": tau,
             "slope": fit.params["temperature"],
             "std. error": fit.bse["temperature"],
-            "Wald": test.statistic,
-            "p-value": test.pvalue,
+            "p-value": fit.pvalues["temperature"],
+            "failed checks": (~fit.checks()["passed"]).sum(),
         }
     table = pd.DataFrame(rows).T
-    discounted = list(stars.index[fit.robustness_weights < 0.01])
+    discounted = list(stars.index[fit.robustness_weights == 0])
 
     question = (
         f"Are hotter stars brighter? We regress log light on log temperature for the "
         f"{len(stars)} stars of the cluster CYG OB1 (Rousseeuw and Leroy, 1987), and test "
-        "whether the slope is zero."
+        "whether the slope is zero. Without guard=True you get the test of Basu, Ghosh, "
+        "Martin and Pardo (2018), which resists wrong responses but trusts the covariates."
     )
     printed = table.to_string(float_format="{:.3g}".format, col_space=10)
     paragraphs = (

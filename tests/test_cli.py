@@ -22,7 +22,7 @@ def test_demo_shows_a_disagreement_without_loading_sympy():
     text = " ".join(done.stdout.split())
     assert (
         "tests disagree" in text
-        and "robust test finds that hotter stars are brighter" in text
+        and "guarded test finds that hotter stars are brighter" in text
     )
     stars = dw.datasets.load("starsCYG")
     least_squares = np.polyfit(stars["log.Te"], stars["log.light"], 1)[0]
