@@ -83,9 +83,13 @@ PROBES = 64  # rows measured together, at a cost of this number squared
 def _predictive(z: Array, W: Array, inverse: Array, part: BaseModel, data: Array) -> Array:
     y, fitted = data[:1], data[1] > 0
     r, rows = quantile_residuals(z[None], part, y)[0], part.at(z[None])
-    h = rows.traces(rows.moments(0).outer, inverse)[0]
+    information = rows.moments(0).outer
+    h = uncertain = rows.traces(information, inverse)[0]
+    if part.discrete:  # a row that is all but certain has no leverage, however remote
+        first = np.eye(len(information))[0]
+        uncertain = np.fmax(h, rows.traces(np.outer(first, first).tolist(), inverse)[0])
     variance = np.where(fitted, np.maximum(1 - h, LEAST_VARIANCE), 1 + h)
-    probed = np.flatnonzero(~fitted & ~(h < NONLINEAR))
+    probed = np.flatnonzero(~fitted & ~(uncertain < NONLINEAR))
     for piece in split(len(probed), PROBES) if len(probed) else []:
         which = probed[piece]
         moved, own = part.take(which), y[:, which]

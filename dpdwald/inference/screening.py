@@ -24,11 +24,13 @@ __all__ = [
     "SAME_DIRECTION",
     "TAIL",
     "CLUSTER",
+    "APART",
+    "CLUSTER_SHARE",
     "COMPACT",
     "GRAVE",
     "MATERIAL",
-    "BINARY_WRONG",
-    "BINARY_DOUBTFUL",
+    "BINARY_TAIL",
+    "BINARY_CLUSTER",
     "GROUPS",
     "FEW_ROWS",
     "Task",
@@ -40,9 +42,10 @@ __all__ = [
 ]
 
 import copy
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -265,53 +268,81 @@ REMOTE = 1.8  # remoteness that few rows of a normal cloud reach
 SAME_DIRECTION = 0.6  # a cosine; wide enough to hold a scattered cluster
 TAIL = 3.3, 1.9  # standard errors at which a group's median is wrong, and doubtful
 CLUSTER = 2.0, 1.0  # less evidence is needed against a compact cluster far from the bulk
+APART = 1 / 3  # of the group's residual; a member below this is nearer to the core
+CLUSTER_SHARE = 0.03  # of the rows; fewer may lie together by chance
 COMPACT = 0.15  # a median deviation of the distances, relative to their median
 GRAVE, MATERIAL = 1.5, 1.0  # the median's own size: a slight misfit is no error
-BINARY_WRONG, BINARY_DOUBTFUL = 0.03, 0.25  # false discovery rates within a group
-GROUPS = 200  # half are led by the most remote rows, and half by a spread of others
+BINARY_TAIL, BINARY_CLUSTER = (0.002, 0.1), (0.2, 0.9)  # the same, as false discovery rates
+GROUPS = 60  # half are led by the most remote rows, and half by a spread of others
 
 
-def _is_cluster(ratio: Array, counts: Array) -> bool:
+def _is_cluster(ratio: Array, counts: Array, n: float) -> bool:
     """Whether a group lies at one distance, unlike the tail of a skewed covariate."""
     distance = np.sqrt(ratio)
     middle = _median(distance, counts)
     compact = _median(abs(distance - middle), counts) < COMPACT * middle
-    return bool(counts.sum() > 1 and middle**2 > REMOTE and compact)
+    return bool(counts.sum() > max(1, CLUSTER_SHARE * n) and middle**2 > REMOTE and compact)
 
 
-def _group_median(residuals: Array, scores: Array, counts: Array) -> tuple[float, float]:
-    """A group's median residual, and that over its standard error."""
-    median, m = _median(residuals, counts), counts.sum()
-    spread = max(1, _median(abs(residuals - median), counts) / MAD)
+def _judge_group(
+    residuals: Array,
+    scores: Array,
+    reach: Array,
+    counts: Array,
+    bounds: tuple[float, float],
+) -> tuple[Any, bool]:
+    """Which members are wrong, and whether the group is doubtful.
+
+    A wrong slope gives residuals in proportion to `reach`, the signed distance along the
+    group's direction. So they are scaled to one distance, and the far rows weigh most.
+    """
+    weights = counts * reach**2
+    typical = _median(abs(reach), weights)
+    scaled = residuals * typical / reach
+    median = _median(scaled, weights)
+    spread = max(1, _median(abs(scaled - median), weights) / MAD)
     # The core's error is common to the group, so it does not average out.
-    common = _median(np.nan_to_num((residuals / scores) ** 2, nan=1), counts) - 1
-    return median, abs(median) / np.sqrt(common + spread**2 * min(1, np.pi / 2 / m))
+    common = _median(np.nan_to_num((residuals / scores) ** 2, nan=1), weights) - 1
+    own = spread**2 * min(1, np.pi / 2 * typical**2 / weights.sum())
+    size = abs(median) / np.sqrt(common + own)
+    apart = (abs(median) > GROSS) & (scaled / median < APART) & (abs(scores) < CLOSE)
+    if size > bounds[0] and abs(median) > GRAVE:
+        return ~apart, False
+    return False, size > bounds[1] and abs(median) > MATERIAL
+
+
+def _groups(where: Remoteness, counts: Array) -> Iterator[tuple[Array, Array]]:
+    """The positions of each group's members, and their signed distances."""
+    outside = np.flatnonzero(where.ratio > 1)
+    ratio, present, seen = where.ratio[outside], counts[outside] > 0, set()
+    leaders = np.argsort(-ratio)[: np.count_nonzero(ratio > REMOTE)]
+    first, others = np.split(leaders, [GROUPS // 2])
+    for leader in [*first, *others[:: 1 + 2 * len(others) // GROUPS]]:
+        cosine = where.directions @ where.directions[leader] * present
+        same = cosine > SAME_DIRECTION
+        for near in same, same | (cosine < -SAME_DIRECTION) & (ratio > REMOTE):
+            if near.any() and (key := np.packbits(near).tobytes()) not in seen:
+                seen.add(key)
+                yield outside[near], cosine[near] * np.sqrt(ratio[near])
 
 
 def _judge_remote(task: Task, where: Remoteness, core: Verdict) -> tuple[Array, Array]:
     """Which rows are in a group that contradicts the core, and which in a doubtful one."""
-    wrong, doubtful = np.zeros((2, len(where.ratio)), bool)
-    outside = np.flatnonzero(where.ratio > 1)
-    ratio, counts = where.ratio[outside], task.counts[outside]
-    leaders = np.argsort(-ratio)[: np.count_nonzero(ratio > REMOTE)]
-    first, others = np.split(leaders, [GROUPS // 2])
-    for leader in [*first, *others[:: 1 + 2 * len(others) // GROUPS]]:
-        near = (where.directions @ where.directions[leader] > SAME_DIRECTION) & (counts > 0)
-        if not len(group := outside[near]):
-            continue
+    (wrong, doubtful), n = np.zeros((2, len(where.ratio)), bool), task.counts.sum()
+    for group, reach in _groups(where, task.counts):
+        counts = task.counts[group]
+        cluster = _is_cluster(where.ratio[group], counts, n)
         if task.binary:
-            found = partial(_discoveries, core.pvalues[group], counts[near])
-            wrong[group] |= found(BINARY_WRONG).any()
-            doubtful[group] |= found(BINARY_DOUBTFUL).any()
-            continue
-        residuals, scores = core.residuals[group], core.scores[group]
-        median, size = _group_median(residuals, scores, counts[near])
-        sure, unsure = CLUSTER if _is_cluster(ratio[near], counts[near]) else TAIL
-        if size > sure and abs(median) > GRAVE:
-            apart = (abs(median) > GROSS) & (residuals / median < 1 / 3)
-            wrong[group] |= ~(apart & (abs(scores) < CLOSE))
-        elif size > unsure and abs(median) > MATERIAL:
-            doubtful[group] = True
+            rates = BINARY_CLUSTER if cluster else BINARY_TAIL
+            bad, unsure = (
+                _discoveries(core.pvalues[group], counts, q).any() for q in rates
+            )
+        else:
+            residuals, scores = core.residuals[group], core.scores[group]
+            bounds = CLUSTER if cluster else TAIL
+            bad, unsure = _judge_group(residuals, scores, reach, counts, bounds)
+        wrong[group] |= bad
+        doubtful[group] |= unsure
     return wrong, doubtful
 
 
