@@ -264,7 +264,7 @@ def _judge_all(task: Task, core: Core, remote: Array) -> Verdict:
     return _verdict(core, residuals, task.counts)
 
 
-REMOTE = 1.8  # remoteness that few rows of a normal cloud reach
+REMOTE = 1.4  # remoteness that few rows of a normal cloud reach
 SAME_DIRECTION = 0.6  # a cosine; wide enough to hold a scattered cluster
 TAIL = 3.3, 1.9  # standard errors at which a group's median is wrong, and doubtful
 CLUSTER = 2.0, 1.0  # less evidence is needed against a compact cluster far from the bulk
