@@ -3,6 +3,7 @@
 
 __all__ = ["compare"]
 
+import contextlib
 import itertools
 from collections.abc import Iterable
 from functools import partial
@@ -92,31 +93,33 @@ def _values(search: _Search, point: Point) -> list[tuple[sp.Float, sp.Float]]:
     return values
 
 
-def _hint(search: _Search, points: list[Point]) -> str:
-    """Name the kind of mistake, if it is a common one."""
+def _hint(search: _Search, points: list[Point], entries: slice) -> str:
+    """Name the kind of mistake in some entries, if it is a common one."""
 
-    def agree(values: list[tuple], factor: sp.Expr, floor: float = 0) -> bool:
-        return all(abs(a - factor * b) <= _CLOSE * abs(a) + floor for a, b in values)
+    def values(change: Point) -> list[tuple]:
+        return [x for point in points for x in _values(search, point | change)[entries]]
 
-    try:
-        each = [_values(search, point) for point in points]
-        if any(agree(values, 1) for values in each):
+    def agree(pairs: list[tuple], factor: sp.Expr = 1, floor: float = 0) -> bool:
+        return all(abs(a - factor * b) <= _CLOSE * abs(a) + floor for a, b in pairs)
+
+    with contextlib.suppress(LookupError, *_UNKNOWN):
+        if any(agree(_values(search, point)[entries]) for point in points):
             return ""
-        values = list(itertools.chain(*each))
-        factor = next((a / b for a, b in values if b != 0), 0)
-        if factor != 0 and agree(values, factor):
+        factor = next((a / b for a, b in values({}) if b != 0), 0)
+        if factor != 0 and agree(values({}), factor):
             name = sp.nsimplify(factor, [sp.pi], tolerance=1e-15)
             named = len(str(name)) < 16 and abs(name / factor - 1) < 1e-15
             shown = name if named else f"{float(factor):.15g}"
             return f"off by a constant factor: yours is {shown} times the derived formula."
-        if TAU in points[0]:
-            tiny = {TAU: sp.Rational(1, 10**30)}
-            limits = [pair for point in points for pair in _values(search, point | tiny)]
-            # Some quantities go to 0 with τ, and some to infinity.
-            if agree(limits, 1, floor=1e-14) and all(abs(b) < 1e12 for _, b in limits):
-                return "right only at τ = 0."
-    except (LookupError, *_UNKNOWN):
-        pass
+        if TAU not in points[0]:
+            return ""
+        limits = values({TAU: sp.Rational(1, 10**30)})
+        # Some quantities go to 0 with τ, and some to infinity.
+        if agree(limits, floor=1e-14) and all(abs(b) < 1e12 for _, b in limits):
+            with contextlib.suppress(LookupError, *_UNKNOWN):
+                if agree(values({TAU: sp.S.One})):  # As when τ² is printed for τ.
+                    return "right only at τ = 0 and at τ = 1."
+            return "right only at τ = 0."
     return ""
 
 
@@ -142,7 +145,10 @@ def _differs(name: str, search: _Search, found: tuple, points: list[Point]) -> V
     where = ", ".join(f"{x} = {_short(value)}" for x, value in bound.point.items())
     entry = f" in entry {divmod(i, ours.cols)}" if len(ours) > 1 else ""
     yours, derived, by = (_show(bound, e) for e in (search.theirs[i], ours[i], gap))
-    hint = within(_PATIENCE, partial(_hint, search, points))
+    hint = within(_PATIENCE, partial(_hint, search, points, slice(None))) or ""
+    if entry and "factor" not in hint:
+        alone = within(_PATIENCE, partial(_hint, search, points, slice(i, i + 1))) or ""
+        hint = f"{entry[1:]}, {alone}" if "factor" in alone else hint
     reason = (
         f"{hint + ' It ' if hint else ''}differs{entry} at {where or 'every point'}: yours "
         f"is {yours}, the derived value is {derived}, and the difference is {by}."
@@ -151,7 +157,8 @@ def _differs(name: str, search: _Search, found: tuple, points: list[Point]) -> V
     return Verdict(name, "differs", reason, point)
 
 
-_PATIENCE = 120  # Seconds for work that ends by itself, unless a formula is monstrous.
+_PATIENCE = 120  # Seconds for a search by quadrature, which ends by itself.
+_SEARCH = 3  # Seconds, at least, for any other search. Most take a tenth of that.
 _SWITCH_POINTS = 40  # The most that quadrature is asked to visit.
 
 
@@ -164,13 +171,12 @@ def compare(
     theirs: sp.Matrix,
     ours: sp.Matrix,
     seconds: float,
-    domain: Domain | None = None,
+    domain: Domain,
     slack: sp.Matrix | None = None,
 ) -> Verdict:
-    """Compare matrices of one shape. Without a domain they are the normal model's."""
+    """Compare two matrices of one shape."""
     search, gaps = _Search(theirs, ours, slack), theirs - ours
-    share = 0.15 * seconds if domain is None else _PATIENCE
-    domain = domain or Domain()
+    share = _PATIENCE if search.integrals else max(0.15 * seconds, _SEARCH)
     variables = sorted(sp.Tuple(theirs, ours, *domain.conditions).free_symbols, key=str)
     count, wide_count, spread, enough = (
         (12, 12, 1.5, 8) if search.integrals else (40, 120, 8, 20)
@@ -185,7 +191,8 @@ def compare(
         return differs(found)
 
     # A float is not an exact number, so nothing can be proved about it.
-    exact = not (theirs.has(sp.Float) or explosive(theirs) or search.integrals or slack)
+    rounded = sp.Tuple(theirs, ours).has(sp.Float)
+    exact = not (rounded or explosive(theirs) or search.integrals or slack)
     proved = Verdict(name, "proved", "proved equal to the derived expression.")
     reduced = within(0.4 * seconds, lambda: gaps.applyfunc(_remainder)) if exact else None
     if reduced is not None and not any(reduced) and search.agreed:
@@ -224,7 +231,7 @@ def compare(
         cause = "only by quadrature, as an integral or a sum is left"
     elif slack:
         cause = "only to within the rounding of X; build it from symbols(X).X for a proof"
-    elif theirs.has(sp.Float):
+    elif rounded:
         cause = "it holds a rounded float; write sympy.sqrt(2) or sympy.pi for a proof"
     return Verdict(
         name, "numerical", f"agrees numerically at {search.agreed} points, but {cause}."

@@ -1,15 +1,16 @@
 # Generated from nbs/internals/symbolic/derivations.ipynb. Edit the notebook.
-"""Every formula of the normal linear model, worked out by SymPy from the density."""
+"""The formulas of the normal linear model, and the functions that derive any model's."""
 
 __all__ = [
     "tau",
     "phi",
     "z",
+    "OF_ONE_ROW",
     "LIMITS",
     "Symbols",
+    "NormalSetting",
     "read_setting",
     "symbols",
-    "restrictions",
     "quantities",
     "check_request",
     "derive",
@@ -21,59 +22,63 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 from ..base.checks import as_number, check_choice
-from .algebra import as_design, as_restrictions, inverse, split_powers
-from .formulas import Setting, meanings, setting_of, work_out
-from .laws import read_density
-from .matrices import OF_ONE_ROW, general_forms, matrix_symbols
+from .algebra import as_design, as_restrictions, inverse
+from .domain import Domain
+from .formulas import Formulas, Setting, meanings, setting_of
+from .integrals import tidy
+from .laws import TAU, read_density
+from .matrices import matrix_symbols
 
-tau, phi = sp.symbols("tau phi", positive=True)
-z = sp.Symbol("z", real=True)
-
-
-@cache
-def _density_and_score() -> tuple[sp.Expr, sp.Matrix]:
-    y, mu = sp.symbols("y mu", real=True)
-    density = sp.exp(-((y - mu) ** 2) / (2 * phi)) / sp.sqrt(2 * sp.pi * phi)
-    score = sp.ImmutableMatrix([sp.log(density).diff(name) for name in (mu, phi)])
-    return density.subs(y, mu + z), score.subs(y, mu + z).expand()
-
-
-@cache
-def _moment(j: int) -> sp.Expr:
-    """∫ zʲ f^(1+τ) dz."""
-    density, power = _density_and_score()[0], sp.Dummy(positive=True)
-    integral = sp.integrate(z**j * density**power, (z, -sp.oo, sp.oo))
-    return split_powers(integral.subs(power, 1 + tau))
-
-
-def _tilted(polynomials: sp.Matrix, tilt: sp.Expr) -> sp.Matrix:
-    """Integrate each entry against f^(1+tilt)."""
-
-    def integrate(entry: sp.Expr) -> sp.Expr:
-        terms = sp.Poly(entry, z).terms()
-        return sp.factor(sum(c * _moment(j).subs(tau, tilt) for (j,), c in terms))
-
-    return polynomials.applyfunc(integrate)
+tau, phi, z = TAU, sp.Symbol("phi", positive=True), sp.Symbol("z", real=True)
 
 
 @cache
 def _one_response() -> dict[str, sp.Matrix]:
     """The matrices of one response in (μ, φ), and its influence at the residual z."""
-    density, score = _density_and_score()
-    xi = _tilted(score, tau)
-    psi = _tilted(score * score.T, tau)
-    omega = _tilted(score * score.T, 2 * tau) - xi * xi.T
-    if not (psi.is_diagonal() and omega.is_diagonal()):
-        raise ArithmeticError("The mean and the variance should be orthogonal.")
-    bread = inverse(psi)
-    sigma = _tidy(bread * omega * bread)
-    influence = _tidy(bread * split_powers(density**tau) * score) - _tidy(bread * xi)
-    return {"xi": xi, "psi": psi, "omega": omega, "sigma": sigma, "influence": influence}
+    setting = Setting(read_density("gaussian"), None)
+    one = Formulas(setting, None, tau, seconds=600)  # It takes one, and must not give up.
+    found = {name: getattr(one, name) for name in ("xi", "psi", "omega", "sigma")}
+    influence = one.if_one.xreplace({setting.t[0]: z, setting.theta[0]: sp.S.Zero})
+    return found | {"influence": influence.applyfunc(lambda x: tidy(x, setting.law))}
 
 
-def _tidy(matrix: sp.Matrix) -> sp.Matrix:
-    """Cancel the powers of 2πφ."""
-    return matrix.applyfunc(lambda entry: sp.powsimp(sp.together(entry), combine="exp"))
+def _inverse(matrix: Any) -> Any:
+    if not isinstance(matrix, sp.MatrixBase):
+        return sp.Inverse(matrix)
+    return inverse(matrix.expand()).applyfunc(sp.factor)
+
+
+def _for_any_design(s: Any, L: Any, m_one: Any, m_all: Any) -> dict[str, Any]:
+    """The formulas in which no row is singled out. Scalars are 1 × 1 matrices."""
+    one, n, gram = _one_response(), s.X.rows, s.X.T * s.X
+    (upsilon_beta, upsilon_phi), G = one["sigma"].diagonal(), _inverse(gram)
+    gain = one["influence"][0].as_independent(z)[0]
+    # A is W / (n υ_β). With no L, the products of W and G cancel.
+    W = gram if L is None else L.T * _inverse(L * G * L.T) * L
+    left, both = (s.d.T, G) if L is None else (s.d.T * W * G, G * W * G)
+    unit = 1 / (n * upsilon_beta)
+    size = s.d.T * W * s.d * unit
+
+    def blocks(name: str, matrix: Any) -> Any:
+        corner = sp.ImmutableMatrix([one[name][1, 1]])
+        return sp.BlockDiagMatrix(one[name][0, 0] * matrix, corner)
+
+    return {
+        "psi": blocks("psi", gram / n),
+        "omega": blocks("omega", gram / n),
+        "sigma": blocks("sigma", n * G),
+        "upsilon_beta": upsilon_beta,
+        "upsilon_phi": upsilon_phi,
+        "efficiency_beta": upsilon_beta.subs(tau, 0) / upsilon_beta,
+        "efficiency_phi": upsilon_phi.subs(tau, 0) / upsilon_phi,
+        "if_one": G * m_one * gain,
+        "if_all": G * m_all * gain,
+        "noncentrality": size,
+        "fixed_variance": 4 * size + size * size * (upsilon_phi / phi**2),
+        "if2_one": m_one.T * both * m_one * (2 * gain**2 * unit),
+        "if2_all": m_all.T * both * m_all * (2 * gain**2 * unit),
+        "pif": left * m_all * (s.K * gain * unit),
+    }
 
 
 class Symbols(NamedTuple):
@@ -89,8 +94,98 @@ class Symbols(NamedTuple):
     v: sp.Symbol
 
 
-def read_setting(X: Any, density: Any) -> Setting:
+def _pulls(s: Symbols) -> tuple[sp.Matrix, sp.Matrix]:
+    """The vector m with the first row contaminated, and with every row."""
+    shape = _one_response()["influence"][0].as_independent(z)[1]
+    each = s.r.applyfunc(lambda r: shape.subs(z, r))
+    return s.X[0, :].T * each[0], s.X.T * each
+
+
+@lru_cache(maxsize=8)
+def _written_out(s: Symbols, L: sp.Matrix | None) -> dict[str, Any]:
+    one, known = _one_response(), _for_any_design(s, L, *_pulls(s))
+    for name, value in known.items():
+        if isinstance(value, sp.BlockDiagMatrix):
+            known[name] = sp.ImmutableMatrix(sp.diag(*value.args))
+        elif name in ("if_one", "if_all"):
+            rows = s.r[:1] if name == "if_one" else s.r
+            on_phi = sum(one["influence"][1].subs(z, r) for r in rows) / s.X.rows
+            known[name] = sp.ImmutableMatrix([value, [on_phi]])
+        elif value.is_Matrix:
+            known[name] = value[0]
+    known["if2_one"] = sp.factor(known["if2_one"])
+
+    distance = sp.Dummy(positive=True)
+    slope = one["influence"][0].diff(z).subs(z, distance)
+    (peak,) = sp.solve(sp.factor_terms(slope), distance)
+    poisson = sp.exp(-s.delta / 2) * (s.delta / 2) ** s.v / sp.factorial(s.v)
+    return known | {
+        "xi": sp.ImmutableMatrix([s.X[0, :].T * one["xi"][0], [one["xi"][1]]]),
+        "if2_argmax": peak,
+        "if2_max": known["if2_one"].xreplace({s.r[0]: peak}),
+        "k_star_weight": sp.factor_terms(2 * poisson.diff(s.delta)),
+    }
+
+
+class NormalSetting:
+    """The normal linear model with a design that is written out."""
+
+    quadrature, theta = False, ("β", "φ")
+
+    def __init__(self, X: Any) -> None:
+        X = as_design([[1, x] for x in sp.symbols("x1:4", real=True)] if X is None else X)
+        r = sp.ImmutableMatrix(sp.symbols(f"r1:{X.rows + 1}", real=True))
+        d = sp.ImmutableMatrix(sp.symbols(f"d1:{X.cols + 1}", real=True))
+        K, delta = sp.symbols("K delta", positive=True)
+        v = sp.Symbol("v", integer=True, nonnegative=True)
+        taken = {symbol.name for symbol in [tau, phi, K, delta, v, *r, *d]}
+        if clashes := sorted(taken & {symbol.name for symbol in X.free_symbols}):
+            raise ValueError(f"X uses the reserved name {clashes[0]}. Rename that symbol.")
+        self.s, self.k = Symbols(tau, phi, X, r, d, K, delta, v), X.cols
+        self.names = {x.name: x for x in sp.Tuple(*self.s).free_symbols}
+
+    def public(self) -> Symbols:
+        return self.s
+
+    def declared(self, value: Any) -> Any:
+        return value
+
+    def domain(self, convergence: list[Any]) -> Domain:
+        return Domain()
+
+    def matrices(self, name: str) -> dict[str, sp.Matrix]:
+        s, m = self.s, _pulls(self.s)[0 if name.endswith("_one") else 1]
+        m = m.subs(tau, 0) if name.endswith("_limit") else m
+        return {"X": s.X, "C": s.X.T * s.X / s.X.rows, "r": s.r, "d": s.d, "m": m}
+
+    def work_out(self, name: str, L: Any, seconds: float) -> tuple[Any, list[Any]]:
+        if L is not None:
+            L = as_restrictions(L, self.k, self.k + 1)
+            if any(L[:, self.k :]):
+                raise ValueError("L restricts φ. For that, give density='gaussian' and X.")
+            L = L[:, : self.k]
+        value = _written_out(self.s, L)[stem := name.removesuffix("_limit")]
+        return value if stem == name else value.xreplace({tau: sp.S.Zero}), []
+
+
+OF_ONE_ROW = ("xi", "if2_max")  # A MatrixSymbol has no first row to put in these.
+
+
+def _of_any_size(name: str, X: sp.MatrixSymbol, L: Any) -> Any:
+    if not (L is None or isinstance(L, sp.MatrixSymbol) and L.cols == X.cols):
+        raise ValueError(f"L must be a MatrixSymbol with {X.cols} columns, as X is.")
+    if name in OF_ONE_ROW:
+        raise ValueError(f"{name} concerns one row. Write the design out.")
+    s, stem = matrix_symbols(X), name.removesuffix("_limit")
+    if (value := _for_any_design(s, L, s.m, s.m).get(stem)) is None:
+        return derive(name)
+    return value if stem == name else value.xreplace({tau: sp.S.Zero, s.m: X.T * s.r})
+
+
+def read_setting(X: Any, density: Any) -> Setting | NormalSetting:
     """A density with its design, if it has one."""
+    if density is None:
+        return NormalSetting(X)
     if isinstance(X, sp.MatrixSymbol):
         raise ValueError("With density=, X must be written out. Give a small design.")
     return setting_of(read_density(density), None if X is None else as_design(X))
@@ -137,100 +232,9 @@ def symbols(X: Any = None, *, density: Any = None) -> Any:
     >>> dw.symbolic.symbols(density="gamma").params
     (mu, phi)
     """
-    if density is not None:
-        return read_setting(X, density).public()
-    if isinstance(X, sp.MatrixSymbol):
+    if density is None and isinstance(X, sp.MatrixSymbol):
         return matrix_symbols(X)
-    if X is None:
-        X = [[1, x] for x in sp.symbols("x1:4", real=True)]
-    X = as_design(X)
-    r = sp.ImmutableMatrix(sp.symbols(f"r1:{X.rows + 1}", real=True))
-    d = sp.ImmutableMatrix(sp.symbols(f"d1:{X.cols + 1}", real=True))
-    K, delta = sp.symbols("K delta", positive=True)
-    v = sp.Symbol("v", integer=True, nonnegative=True)
-    taken = {symbol.name for symbol in [tau, phi, K, delta, v, *r, *d]}
-    if clashes := sorted(taken & {symbol.name for symbol in X.free_symbols}):
-        raise ValueError(f"X uses the reserved name {clashes[0]}. Rename that symbol.")
-    return Symbols(tau, phi, X, r, d, K, delta, v)
-
-
-def _inverse_gram(X: sp.Matrix) -> sp.Matrix:
-    """(XᵀX)⁻¹, with the determinant as a common denominator."""
-    gram = X.T * X
-    return gram.adjugate().expand() / sp.factor_terms(sp.expand(gram.det()))
-
-
-def _pull(s: Symbols, rows: range) -> tuple[sp.Expr, sp.Matrix]:
-    """Σ xᵢ IF(rᵢ) over the rows, as a constant and a vector m."""
-    gain, shape = _one_response()["influence"][0].as_independent(z)
-    terms = (s.X[i, :].T * shape.subs(z, s.r[i]) for i in rows)
-    return gain, sum(terms, sp.zeros(s.X.cols, 1))
-
-
-def _estimator(s: Symbols) -> dict[str, Any]:
-    """The matrices and the influence of the estimator of θ = (β, φ)."""
-    one, n = _one_response(), s.X.rows
-    C, spread = s.X.T * s.X / n, _inverse_gram(s.X)
-
-    def influence(rows: range) -> sp.Matrix:
-        gain, m = _pull(s, rows)
-        on_phi = sum(one["influence"][1].subs(z, s.r[i]) for i in rows) / n
-        return sp.Matrix([spread * m * gain, [on_phi]])
-
-    upsilon_beta, upsilon_phi = one["sigma"].diagonal()
-    return {
-        "xi": sp.Matrix([s.X[0, :].T * one["xi"][0], [one["xi"][1]]]),
-        "psi": sp.diag(one["psi"][0, 0] * C, one["psi"][1, 1]),
-        "omega": sp.diag(one["omega"][0, 0] * C, one["omega"][1, 1]),
-        "sigma": sp.diag(upsilon_beta * n * spread, upsilon_phi),
-        "upsilon_beta": upsilon_beta,
-        "upsilon_phi": upsilon_phi,
-        "efficiency_beta": sp.limit(upsilon_beta, tau, 0) / upsilon_beta,
-        "efficiency_phi": sp.limit(upsilon_phi, tau, 0) / upsilon_phi,
-        "if_one": influence(range(1)),
-        "if_all": influence(range(n)),
-    }
-
-
-def _test(s: Symbols, known: dict[str, Any], L: sp.Matrix | None) -> dict[str, Any]:
-    """The influence on the test of Lβ = l₀, and on its power."""
-    (n, k), epsilon = s.X.shape, sp.Dummy()
-    m, single = sp.Matrix(sp.symbols(f"m:{k}", cls=sp.Dummy)), sp.Dummy()
-    (gain, m_all), spread = _pull(s, range(n)), _inverse_gram(s.X)
-    gram = s.X.T * s.X if L is None else L.T * inverse(L * spread * L.T) * L
-
-    def form(shift: sp.Matrix) -> sp.Expr:
-        return shift.dot(gram * shift) / n
-
-    def derivative(start: sp.Matrix, pull: sp.Matrix, order: int) -> sp.Expr:
-        # The pull is a placeholder, and the constants wait outside, for a tidy result.
-        moved = form(start + epsilon * spread * pull).diff(epsilon, order)
-        return sp.factor(moved.subs(epsilon, 0)) * gain**order / known["upsilon_beta"]
-
-    null, everywhere = sp.zeros(k, 1), dict(zip(m, m_all, strict=True))
-    first = {single: _one_response()["influence"][0].subs(z, s.r[0]) / gain}
-    size = form(s.d) / known["upsilon_beta"]
-    return {
-        "noncentrality": size,
-        "fixed_variance": 4 * size + known["upsilon_phi"] * size.diff(phi) ** 2,
-        "if2_one": derivative(null, s.X[0, :].T * single, 2).xreplace(first),
-        "if2_all": derivative(null, m, 2).xreplace(everywhere),
-        "pif": s.K / 2 * derivative(s.d, m, 1).xreplace(everywhere),
-    }
-
-
-def _peak(s: Symbols, known: dict[str, Any]) -> dict[str, Any]:
-    """The largest influence of the first row on the test, and its place."""
-    distance = sp.Dummy(positive=True)
-    curve = _one_response()["influence"][0].subs(z, distance)
-    (place,) = sp.solve(sp.factor_terms(curve.diff(distance)), distance)
-    return {"if2_argmax": place, "if2_max": known["if2_one"].xreplace({s.r[0]: place})}
-
-
-def _series(s: Symbols) -> dict[str, Any]:
-    """The weight of P(χ² with r + 2v degrees of freedom > c) in K*."""
-    poisson = sp.exp(-s.delta / 2) * (s.delta / 2) ** s.v / sp.factorial(s.v)
-    return {"k_star_weight": sp.factor_terms(2 * poisson.diff(s.delta))}
+    return read_setting(X, density).public()
 
 
 _MEANINGS = {
@@ -254,43 +258,6 @@ _MEANINGS = {
     "k_star_weight": "weight of P(χ²(r + 2v) > c) in the series for K*(δ)",
 }
 LIMITS = ["psi", "omega", "upsilon_beta", "upsilon_phi", "if_all", "if2_all", "pif"]
-
-
-@lru_cache(maxsize=8)
-def _everything(s: Symbols, L: sp.Matrix | None) -> dict[str, Any]:
-    known = _estimator(s)
-    known |= _test(s, known, L)
-    known |= _peak(s, known) | _series(s)
-    known |= {f"{name}_limit": known[name].xreplace({tau: sp.S.Zero}) for name in LIMITS}
-    return {name: sp.sympify(value, strict=True) for name, value in known.items()}
-
-
-def restrictions(L: Any, k: int) -> sp.Matrix | None:
-    """The matrix of a hypothesis on β; it may have a last column of zeros for φ."""
-    if L is None:
-        return None
-    L = as_restrictions(L, k, k + 1)
-    if any(L[:, k:]):
-        raise ValueError("L restricts φ. For that, give density='gaussian' and a design X.")
-    return L[:, :k]
-
-
-def _for_any_size(name: str, X: sp.MatrixSymbol, L: Any) -> Any:
-    """A formula for a design that is a MatrixSymbol."""
-    if not (L is None or isinstance(L, sp.MatrixSymbol) and L.cols == X.cols):
-        raise ValueError(f"L must be a MatrixSymbol with {X.cols} columns, as X is.")
-    one, stem = _one_response(), name.removesuffix("_limit")
-    forms = general_forms(X, L, one, one["influence"][0].as_independent(z)[0])
-    if name in OF_ONE_ROW:
-        raise ValueError(f"{name} concerns one row. Write the design out.")
-    if stem not in forms:
-        return derive(name)
-    s = matrix_symbols(X)
-    return (
-        forms[stem]
-        if stem == name
-        else forms[stem].xreplace({tau: sp.S.Zero, s.m: X.T * s.r})
-    )
 
 
 def quantities(density: Any = None) -> dict[str, str]:
@@ -369,13 +336,10 @@ def derive(
     Matrix([[p*(1 - p)]])
     """
     check_request(name, density, seconds)
-    if density is not None:
-        setting = read_setting(X, density)
-        return setting.declared(_only_where(*work_out(name, setting, L, seconds)))
-    if isinstance(X, sp.MatrixSymbol):
-        return _for_any_size(name, X, L)
-    s = symbols(X)
-    return _everything(s, restrictions(L, s.X.cols))[name]
+    if density is None and isinstance(X, sp.MatrixSymbol):
+        return _of_any_size(name, X, L)
+    setting = read_setting(X, density)
+    return setting.declared(_only_where(*setting.work_out(name, L, seconds)))
 
 
 def _only_where(value: Any, conditions: list[Any]) -> Any:

@@ -1,15 +1,7 @@
 # Generated from nbs/internals/symbolic/formulas.ipynb. Edit the notebook.
 """From the tilted moments of one response to Σ, the influence functions and the test."""
 
-__all__ = [
-    "formulas",
-    "setting_of",
-    "meanings",
-    "Setting",
-    "Estimator",
-    "Formulas",
-    "work_out",
-]
+__all__ = ["formulas", "setting_of", "meanings", "Setting", "Formulas"]
 
 from functools import cached_property, lru_cache, partial
 from types import SimpleNamespace
@@ -20,7 +12,7 @@ import sympy as sp
 from .algebra import as_restrictions, inverse, is_shorter, within
 from .domain import Domain
 from .integrals import power, tidy, tilted_moments
-from .laws import ETA, LINKS, MEAN, TAU, Law
+from .laws import ETA, LINKS, MEAN, TAU, Law, read_density
 
 _MEANINGS = {
     "xi": "ξ of the first row: the integral of its score against f^(1+τ)",
@@ -58,6 +50,8 @@ def _column(stem: str, size: int, **assumptions: bool) -> sp.Matrix:
 class Setting:
     """A density and perhaps a design, with the symbols of their formulas."""
 
+    quadrature = True  # A reader's integrals and sums are left for quadrature.
+
     def __init__(self, law: Law, X: sp.Matrix | None) -> None:
         self.law, self.X, self.K = law, X, sp.Symbol("K", positive=True)
         kind = law.y.assumptions0
@@ -72,9 +66,16 @@ class Setting:
             mean = LINKS[law.link].inverse
             self.rows = [{law.params[0]: mean.subs(ETA, eta)} for eta in X * self.beta]
         self.d = _column("d", len(self.theta), real=True)
-        self.symbols = [TAU, self.K, *self.theta, *self.t, *self.d]
-        self.symbols += [] if X is None else X.free_symbols
-        names = [x.name for x in self.symbols]
+        self.k = len(self.beta)
+        symbols = [TAU, self.K, *self.theta, *self.t, *self.d]
+        symbols += [] if X is None else X.free_symbols
+        # A reader may write the response for the contamination point, and d for d1.
+        self.names = {law.y.name: self.t[0], "t": self.t[0]}
+        self.names |= {"d": self.d[0]} if len(self.d) == 1 else {}
+        if X is None and law == read_density("binomial"):
+            self.names["mu"] = law.params[0]  # As in every other family with a mean.
+        self.names |= {x.name: x for x in symbols}
+        names = [x.name for x in symbols]
         if clashes := sorted({name for name in names if names.count(name) > 1}):
             raise ValueError(
                 f"The name {clashes[0]} has a meaning in the formulas, so the density or "
@@ -93,6 +94,32 @@ class Setting:
         if self.X is not None:
             found |= {"X": self.X, "beta": self.beta, "t": self.t}
         return SimpleNamespace(**found)
+
+    def matrices(self, name: str) -> dict[str, sp.Matrix]:
+        """What each MatrixSymbol stands for."""
+        if self.X is None:
+            return {"d": self.d}
+        C = self.X.T * self.X / self.X.rows
+        return {
+            "X": self.X,
+            "C": C,
+            "beta": self.beta,
+            "d": self.d[: self.k, :],
+            "t": self.t,
+        }
+
+    def work_out(self, name: str, L: Any, seconds: float) -> tuple[Any, list[Any]]:
+        """A quantity, and the conditions under which its integrals converge."""
+        stem, p = name.removesuffix("_limit"), len(self.theta)
+        L = None if L is None else as_restrictions(L, self.k or p, p)
+        known = formulas(self, L, TAU if stem == name else sp.S.Zero, seconds)
+        value = getattr(known, stem) if stem in _MEANINGS else known.of_glm(stem)
+        conditions = () if stem.startswith("k_") else known.one.conditions
+        if stem in _MEANINGS and stem not in ("xi", "psi", "if_one", "if_all"):
+            conditions = tuple(c.xreplace({TAU: 2 * TAU}) for c in conditions)  # For Ω.
+        rows = self.rows if stem in _MEANINGS and stem != "xi" else self.rows[:1]
+        needed = list(dict.fromkeys(c.xreplace(row) for c in conditions for row in rows))
+        return sp.ImmutableMatrix(value) if value.is_Matrix else value, needed
 
     def domain(self, convergence: list[Any]) -> Domain:
         """Where every row has a density, and the integrals converge."""
@@ -113,17 +140,15 @@ class Setting:
 _TIDIED = 6000  # Nodes in a formula. A longer one is for computing with, not for reading.
 
 
-class Estimator:
-    """The matrices and the influence of the estimator, at a tilt of τ or 0."""
+class Formulas:
+    """The quantities of the estimator and of the test of Lθ = l₀, at a tilt of τ or 0."""
 
-    def __init__(self, setting: Setting, tilt: sp.Expr, seconds: float) -> None:
-        self.setting, self.law, self.tilt, self.seconds = (
-            setting,
-            setting.law,
-            tilt,
-            seconds,
-        )
+    def __init__(self, setting: Setting, L: Any, tilt: sp.Expr, seconds: float) -> None:
+        self.setting, self.law = setting, setting.law
+        self.tilt, self.seconds, p = tilt, seconds, len(setting.theta)
         self.one = tilted_moments(self.law, tilt, seconds / 2)
+        L = sp.eye(setting.k or p) if L is None else L
+        self.L = L.row_join(sp.zeros(L.rows, p - L.cols))
 
     def tidy(self, value: Any) -> Any:
         """Tidy a result if that is quick; it is as right untidied."""
@@ -133,11 +158,6 @@ class Estimator:
         task = partial(value.applyfunc, each) if value.is_Matrix else partial(each, value)
         done = within(self.seconds / 10, task)
         return value if done is None else done
-
-    def chain(self) -> sp.Matrix:
-        """The derivatives of the parameters in the linear predictor and in themselves."""
-        first, *rest = self.law.params
-        return sp.diag(LINKS[self.law.link].slope.subs(MEAN, first), *[1] * len(rest))
 
     def jacobian(self, i: int) -> sp.Matrix:
         parameters = sp.Matrix(self.law.params).xreplace(self.setting.rows[i])
@@ -203,16 +223,6 @@ class Estimator:
         pulls = [self.pull(i, t) for i, t in enumerate(self.setting.t)]
         return self.bread * sum(pulls[1:], pulls[0]) / len(pulls)
 
-
-class Formulas(Estimator):
-    """The estimator's quantities, and those of the test of Lθ = l₀."""
-
-    def __init__(self, setting: Setting, L: Any, tilt: sp.Expr, seconds: float) -> None:
-        super().__init__(setting, tilt, seconds)
-        p = len(setting.theta)
-        L = sp.eye(len(setting.beta) or p) if L is None else L
-        self.L = L.row_join(sp.zeros(L.rows, p - L.cols))
-
     def form(self, a: sp.Matrix, b: sp.Matrix) -> sp.Expr:
         return (a.T * self.A * b)[0]
 
@@ -250,31 +260,16 @@ class Formulas(Estimator):
     def of_glm(self, name: str) -> sp.Expr:
         """The paper's K or γ, for the first row."""
         kind, digits = name.split("_")
-        index, chain = tuple(int(digit) - 1 for digit in digits), self.chain()
-        if kind == "k":
-            value = (chain * self.law.score())[index[0]].xreplace(
-                {self.law.y: self.setting.t[0]}
-            )
-        elif len(index) == 1:
-            value = (chain * self.one.score)[index[0]]
+        index, (first, *rest) = [int(digit) - 1 for digit in digits], self.law.params
+        # K1 is the score for the linear predictor, so it carries the link's slope.
+        chain = sp.diag(LINKS[self.law.link].slope.subs(MEAN, first), *[1] * len(rest))
+        scores = self.law.score().xreplace({self.law.y: self.setting.t[0]})
+        if len(index) == 2:
+            value = (chain * self.one.outer * chain)[tuple(index)]
         else:
-            value = (chain * self.one.outer * chain)[index]
+            value = (chain * (scores if kind == "k" else self.one.score))[index[0]]
         return self.tidy(value).xreplace(self.setting.rows[0])
 
 
 formulas = lru_cache(maxsize=16)(Formulas)
 setting_of = lru_cache(maxsize=16)(Setting)
-
-
-def work_out(name: str, setting: Setting, L: Any, seconds: float) -> tuple[Any, list[Any]]:
-    """A quantity, and the conditions under which its integrals converge."""
-    stem, p = name.removesuffix("_limit"), len(setting.theta)
-    L = None if L is None else as_restrictions(L, len(setting.beta) or p, p)
-    known = formulas(setting, L, TAU if stem == name else sp.S.Zero, seconds)
-    value = getattr(known, stem) if stem in _MEANINGS else known.of_glm(stem)
-    conditions = () if stem.startswith("k_") else known.one.conditions
-    if stem in _MEANINGS and stem not in ("xi", "psi", "if_one", "if_all"):
-        conditions = tuple(c.xreplace({TAU: 2 * TAU}) for c in conditions)
-    rows = setting.rows if stem in _MEANINGS and stem != "xi" else setting.rows[:1]
-    needed = list(dict.fromkeys(c.xreplace(row) for c in conditions for row in rows))
-    return sp.ImmutableMatrix(value) if value.is_Matrix else value, needed

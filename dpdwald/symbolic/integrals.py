@@ -190,6 +190,23 @@ def _sum(summand: sp.Expr, y: sp.Symbol, low: sp.Expr, high: sp.Expr) -> sp.Expr
     return total.subs(_w, ratio)
 
 
+def _information(law: Law, j: int, k: int) -> sp.Expr:
+    """An entry of Fisher's information, from the score's mean of zero."""
+    means: dict[sp.Expr, sp.Expr] = {sp.S.One: sp.S.One}
+
+    def mean(g: sp.Expr) -> sp.Expr:
+        terms = _split(g, law.y).items()
+        return sp.Add(*(c * means.setdefault(T, sp.Dummy()) for T, c in terms))
+
+    equations, entry = list(map(mean, law.score())), law.score()[j].diff(law.params[k])
+    value, unknowns = mean(-entry), list(means.values())[1:]
+    (solution,) = sp.linsolve(equations, unknowns)
+    value = sp.cancel(value.xreplace(dict(zip(unknowns, solution, strict=True))))
+    if value.has(*unknowns):
+        raise NotImplementedError("The score's mean does not determine this entry.")
+    return value
+
+
 def _one_form(part: sp.Expr) -> sp.Expr:
     """Write gamma functions whose arguments differ by whole numbers in terms of one."""
     *order, argument = part.args
@@ -210,6 +227,9 @@ def _masked(expression: sp.Expr) -> tuple[sp.Expr, dict]:
         multiple, rest = exponent.as_coeff_Mul(rational=True)
         if part.is_Function or not exponent.is_Rational:
             masks[part] = names.setdefault(base**rest, sp.Dummy(positive=True)) ** multiple
+        elif base.is_Add and not exponent.is_Integer:
+            root = base ** sp.Rational(1, exponent.q)
+            masks[part] = names.setdefault(root, sp.Dummy(positive=True)) ** exponent.p
     return expression.xreplace(masks), {name: part for part, name in names.items()}
 
 
@@ -242,10 +262,11 @@ def tidy(expression: sp.Expr, law: Law) -> sp.Expr:
     }
     show = {q: 1 - p for p, q in complements.items()}
     split = expression.replace(lambda x: isinstance(x, sp.gamma | sp.polygamma), _one_form)
+    split = split.replace(sp.log, lambda x: sp.expand_log(sp.log(x)))
     masked, names = _masked(split_powers(split.xreplace(hide)).xreplace(show))
     forms = [sp.factor_terms(masked)]
     if sp.count_ops(forms[0]) < _LONG:
-        forms.insert(0, _grouped(forms[0], list(names)))
+        forms.insert(0, _grouped(forms[0], list(names) or [TAU]))
 
     def shown(form: sp.Expr) -> sp.Expr:
         return sp.powsimp(form.xreplace(names).xreplace(hide), combine="exp").xreplace(show)
@@ -288,24 +309,9 @@ class Tilted(NamedTuple):
 
 
 # Forms in these functions say no more than the integral, and often have false poles.
-_UNREADABLE = (
-    sp.hyper,
-    sp.meijerg,
-    sp.besseli,
-    sp.Piecewise,
-    sp.exp_polar,
-    sp.I,
-    sp.nan,
-    sp.zoo,
-)
-_SYMPY_FAILS = (
-    NotImplementedError,
-    ArithmeticError,
-    TypeError,
-    ValueError,
-    sp.PolynomialError,
-    sp.PoleError,
-)
+_UNREADABLE = sp.hyper, sp.meijerg, sp.besseli, sp.Piecewise, sp.exp_polar, sp.I
+_UNIT_MASS = 1e-12  # Leaves room for constants that were typed as floats.
+_LIMIT_SECONDS = 10  # The limits at the ends take milliseconds; this guards against a hang.
 
 
 def _confirmed(law: Law, closed: dict, conditions: tuple, variables: list) -> dict:
@@ -330,9 +336,6 @@ def _confirmed(law: Law, closed: dict, conditions: tuple, variables: list) -> di
     return {part: closed[part] for part in set.intersection(*agreed or [set()])}
 
 
-_UNIT_MASS = 1e-12  # Leaves room for constants that were typed as floats.
-
-
 def _meets(bound: Enclosure, gap: sp.Expr) -> bool:
     with contextlib.suppress(ArithmeticError, LookupError, TypeError, ValueError):
         return 0 in bound(gap).real and 0 in bound(gap).imag and bound(gap).real.delta < 1
@@ -349,15 +352,20 @@ def tilted_moments(law: Law, tilt: sp.Expr, seconds: float) -> Tilted:
         factors |= {(j,): u[j] for j in range(size)}
     parts = {key: law.total(g * power(law.logpdf, 1 + tilt)) for key, g in factors.items()}
     closed, conditions = {}, None
-    with contextlib.suppress(*_SYMPY_FAILS):
+    # SymPy gives up with errors of every kind. Any of them leaves the integral as it is.
+    with contextlib.suppress(Exception):
         conditions = within(_LIMIT_SECONDS, partial(_convergence, law, tilt))
 
     def attempt() -> None:
         for key, g in factors.items():
-            with contextlib.suppress(*_SYMPY_FAILS):
-                value = tidy(_closed(law, g, 1 + tilt), law)
-                if not value.has(*_UNREADABLE):
-                    closed[parts[key]] = value
+            ways = [partial(_information, law, *key)] if tilt == 0 else []
+            for way in *ways, partial(_closed, law, g, 1 + tilt):
+                with contextlib.suppress(Exception):
+                    if not (value := way()).has(*_UNREADABLE, sp.nan, sp.zoo):
+                        closed[parts[key]] = value
+                        break
+        for part, value in closed.items():  # Last, so that it cannot cost a closed form.
+            closed[part] = tidy(value, law)
 
     # A closed form has a value even where the integral diverges, so it needs conditions.
     if conditions is not None:
@@ -370,6 +378,3 @@ def tilted_moments(law: Law, tilt: sp.Expr, seconds: float) -> Tilted:
         sp.ImmutableMatrix(size, size, lambda j, k: values[min(j, k), max(j, k)]),
         conditions or (),
     )
-
-
-_LIMIT_SECONDS = 10  # These limits take milliseconds; this only guards against a hang.

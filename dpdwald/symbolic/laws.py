@@ -29,7 +29,7 @@ def _inflated(logpdf: sp.Expr) -> sp.Expr:
 
 
 def _families() -> dict[str, tuple]:
-    """The arguments of `Density` for each built-in family."""
+    """The log-density, response, links and upper end of each built-in family."""
     y, count, mu, phi, log, lgamma = _y, _count, _mu, _phi, sp.log, sp.loggamma
     k, a, b = 1 / phi, mu / phi, (1 - mu) / phi
     poisson = count * log(mu) - mu - lgamma(count + 1)
@@ -45,7 +45,7 @@ def _families() -> dict[str, tuple]:
     return {
         "gaussian": (_normal(_real), _real, location),
         "poisson": (poisson, count, mean),
-        "binomial": (bernoulli, count, {_p: "logit"}, (0, 1)),
+        "binomial": (bernoulli, count, {_p: "logit"}, 1),
         "gamma": (gamma, y, mean | dispersion),
         "inverse_gaussian": (wald, y, mean | dispersion),
         "negative_binomial": (negative_binomial, count, mean | dispersion),
@@ -55,7 +55,7 @@ def _families() -> dict[str, tuple]:
             count,
             mean | dispersion | zero,
         ),
-        "beta": (beta, y, {mu: "logit"} | dispersion, (0, 1)),
+        "beta": (beta, y, {mu: "logit"} | dispersion, 1),
         "lognormal": (_normal(log(y)) - log(y), y, location),
         "weibull": (weibull, y, {_scale: "log"} | dispersion),
     }
@@ -171,7 +171,9 @@ def _kind(discrete: bool, support: tuple) -> dict[str, bool]:
 def read_density(density: Any) -> Law:
     """Prepare a `Density`, or the built-in family of that name."""
     if isinstance(density, str):
-        density = Density(*TEXTBOOK[check_choice(density, "family", TEXTBOOK)])
+        logpdf, y, params, *end = TEXTBOOK[check_choice(density, "family", TEXTBOOK)]
+        support = (0 if y.is_nonnegative else -sp.oo, *(end or [sp.oo]))
+        return _ready(logpdf, y, tuple(params.items()), support)
     if not isinstance(density, Density):
         raise ValueError(
             f"density must be a dw.Density or a family's name; got {density!r}. "

@@ -2,13 +2,11 @@
 """Formulas in `MatrixSymbol`s: written out for particular designs, and proved for all."""
 
 __all__ = [
-    "OF_ONE_ROW",
     "bind_sizes",
     "write_out",
     "trials",
     "matrix_symbols",
     "in_general_symbols",
-    "general_forms",
     "equal_for_any_size",
 ]
 
@@ -128,19 +126,13 @@ def trials(formula: sp.Basic, L: Any) -> Iterator[tuple[sp.Matrix, Any]]:
     rng = np.random.default_rng(0)
 
     def draw(rows: int, columns: int) -> sp.Matrix:
-        while np.linalg.matrix_rank(M := rng.integers(-9, 10, (rows, columns))) < min(
-            M.shape
-        ):
-            pass
-        return sp.ImmutableMatrix(M)
+        M = sp.ImmutableMatrix(rng.integers(-9, 10, (rows, columns)))
+        return M if M.rank() == min(M.shape) else draw(rows, columns)
 
     for n, k, q in _SIZES:
         k = fixed.get("k", min(max(k, fixed.get("q", 1)), fixed.get("n", k + n)))
         n, q = fixed.get("n", max(n, k + 1)), fixed.get("q", min(q, k))
         yield draw(n, k), draw(q, k) if any_L else L
-
-
-OF_ONE_ROW = ("xi", "if2_max")  # These depend on the first row, which has no symbol here.
 
 
 def matrix_symbols(X: sp.MatrixSymbol) -> SimpleNamespace:
@@ -153,9 +145,9 @@ def matrix_symbols(X: sp.MatrixSymbol) -> SimpleNamespace:
     return SimpleNamespace(tau=tau, phi=phi, K=K, X=X, n=n, k=k, r=r, d=d, m=m)
 
 
-def in_general_symbols(formula: sp.Basic, s: SimpleNamespace, L: Any, limit: bool) -> Any:
+def in_general_symbols(formula: sp.Basic, s: SimpleNamespace, L: Any, name: str) -> Any:
     """Rewrite in the symbols of `matrix_symbols`; None if the formula fixes a size."""
-    m = s.X.T * s.r if limit else s.m
+    m = s.X.T * s.r if name.endswith("_limit") else s.m
     matrices = {"X": s.X, "C": s.X.T * s.X / s.n, "r": s.r, "d": s.d, "m": m, "L": L}
     named = {x: matrices.get(plain(x.name)) for x in formula.atoms(sp.MatrixSymbol)}
     try:
@@ -165,34 +157,6 @@ def in_general_symbols(formula: sp.Basic, s: SimpleNamespace, L: Any, limit: boo
     scalars = {"tau": s.tau, "phi": s.phi, "K": s.K}
     named |= {x: scalars.get(plain(x.name)) for x in formula.atoms(sp.Symbol)}
     return formula.xreplace({a: b for a, b in named.items() if b is not None} | sizes)
-
-
-def general_forms(X: sp.MatrixSymbol, L: Any, one: dict[str, Any], gain: sp.Expr) -> dict:
-    """The normal model's formulas in which the design has a part."""
-    s, (upsilon_beta, upsilon_phi) = matrix_symbols(X), one["sigma"].diagonal()
-    gram = X.T * X
-    C, spread = gram / s.n, s.n * sp.Inverse(gram)
-    A = (C if L is None else L.T * sp.Inverse(L * spread * L.T) * L) / upsilon_beta
-    influence, delta = gain * sp.Inverse(gram) * s.m, s.d.T * A * s.d
-
-    def blocks(name: str, matrix: sp.MatrixExpr) -> sp.MatrixExpr:
-        return sp.BlockDiagMatrix(
-            one[name][0, 0] * matrix, sp.ImmutableMatrix([one[name][1, 1]])
-        )
-
-    if2 = 2 * influence.T * A * influence
-    return {
-        "psi": blocks("psi", C),
-        "omega": blocks("omega", C),
-        "sigma": blocks("sigma", spread),
-        "if_one": influence,
-        "if_all": influence,
-        "noncentrality": delta,
-        "if2_one": if2,
-        "if2_all": if2,
-        "pif": s.K * s.d.T * A * influence,
-        "fixed_variance": 4 * delta + upsilon_phi / s.phi**2 * delta * delta,
-    }
 
 
 _Word = tuple

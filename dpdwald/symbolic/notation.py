@@ -61,7 +61,7 @@ def _pairs(notation: Any) -> dict[str, Any]:
 
 
 def translate(formula: Any, notation: Any) -> tuple[Any, set[str]]:
-    """Apply `notation`, and name the symbols that the formula and its meanings share."""
+    """Apply `notation`, and name the symbols that it may bring in as free numbers."""
     meanings = _pairs({} if notation is None else notation)
     if isinstance(formula, sp.Basic) and formula.has(sp.MatrixSymbol):
         formula = read_floats(formula)
@@ -75,8 +75,10 @@ def translate(formula: Any, notation: Any) -> tuple[Any, set[str]]:
         if x.is_Matrix:  # The symbols in its shape take the shape of its meaning.
             sizes = zip(x.shape, meaning.shape, strict=True)
             used |= {a: sp.S(b) for a, b in sizes if a.is_Symbol and a != b}
-    brought = {str(x) for meaning in used.values() for x in meaning.free_symbols}
-    return replace_free(formula, used), brought & {str(x) for x in theirs - set(used)}
+    brought = [{str(x) for x in meaning.free_symbols} for meaning in used.values()]
+    kept = {str(x) for x in theirs - set(used)}
+    free = {name for names in brought for name in names if len(names) > 1 or name in kept}
+    return replace_free(formula, used), free
 
 
 def replace_free(formula: Any, meanings: dict) -> Any:
@@ -112,9 +114,8 @@ def _guess(name: str, known: list[str]) -> str:
 def refuse_unknown(unknown: list[str], known: list[str]) -> None:
     """Raise an error that suggests `notation`, if there are unknown names."""
     if unknown:
-        guesses = ", ".join(
-            f"{name}: {_guess(name, known)}" for name in sorted(unknown)[:3]
-        )
+        pairs = [f"{name}: {_guess(name, known)}" for name in sorted(unknown)]
+        guesses = ", ".join(sorted(pairs, key=lambda pair: pair.endswith("..."))[:3])
         raise ValueError(
             f"expression uses the unknown {listing(sorted(unknown))}. Write it in "
             f"{listing(sorted(known), 20)}, or say what each stands for, as in "

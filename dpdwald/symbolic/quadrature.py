@@ -17,6 +17,7 @@ mp.dps = 36
 
 # Errors are relative to the integral of the absolute value, since the integral may be 0.
 _CONVERGED = 1e-18  # The change on halving the step; the error is about its square.
+_ROUNDED = 1e-13  # What a float in the integrand may cost, with room for high powers of it.
 _NEGLIGIBLE = 1e-26  # Terms this small end a tail, well below the error that we report.
 _HALVINGS = 6  # About a thousand nodes. An integral that needs more is given up.
 _REACH = 7  # At t = 7 the node is 10^374, so a tail that still counts there diverges.
@@ -197,7 +198,8 @@ def evaluate(parts: Iterable[sp.Expr], point: dict) -> dict[sp.Expr, tuple[Any, 
     """The value of each Integral or Sum at a point, with a bound on its error."""
     parts = sorted(parts, key=sp.default_sort_key)
     groups: dict[tuple, dict[sp.Expr, sp.Expr]] = {}
-    found, point = {}, dict(point)
+    found: dict[sp.Expr, tuple[Any, Any]] = {}
+    point = dict(point)
     for part in parts:
         if len(part.limits) > 1 or len(part.limits[0]) < 3:
             raise NoValue(
@@ -220,20 +222,15 @@ def evaluate(parts: Iterable[sp.Expr], point: dict) -> dict[sp.Expr, tuple[Any, 
                 total, size = _integrals(integrands, _VARIABLE, low, high, point)
             else:
                 total, size = _series(integrands, low, high, point)
-        except (
-            ZeroDivisionError,
-            OverflowError,
-            NameError,
-            NotImplementedError,
-            TypeError,
-            ValueError,
-        ) as error:
+        except _FAILURES as error:
             raise NoValue(f"The integrand cannot be evaluated: {error}") from None
-        found |= dict(zip(members, zip(total, size * _CONVERGED, strict=True), strict=True))
+        errors = size * (_ROUNDED if integrands.has(sp.Float) else _CONVERGED)
+        found |= dict(zip(members, zip(total, errors, strict=True), strict=True))
     return found
 
 
 _VARIABLE = sp.Dummy("y", real=True)
+_FAILURES = ArithmeticError, NameError, NotImplementedError, TypeError, ValueError
 
 
 def _series(
