@@ -22,6 +22,7 @@ parts:
       - file: nbs/guide/heteroscedastic
       - file: nbs/guide/weibull
       - file: nbs/guide/extending
+      - file: nbs/guide/verifying
   - caption: "Theory"
     numbered: 1
     chapters:
@@ -43,6 +44,7 @@ parts:
       - file: nbs/theory/leverage
       - file: nbs/theory/tuning
       - file: nbs/theory/two_sample
+      - file: nbs/theory/any_density
   - caption: "The paper"
     numbered: 1
     chapters:

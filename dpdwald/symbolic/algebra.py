@@ -8,6 +8,7 @@ __all__ = [
     "read_floats",
     "as_restrictions",
     "is_shorter",
+    "cofactors",
     "inverse",
     "as_design",
     "within",
@@ -120,14 +121,19 @@ def is_shorter(expression: sp.Basic, nodes: int) -> bool:
     )
 
 
-def inverse(matrix: sp.Matrix) -> sp.Matrix:
-    """The inverse by cofactors, with no attempt to simplify the entries."""
-    if matrix.is_diagonal():
-        return sp.ImmutableMatrix(sp.diag(*(1 / entry for entry in matrix.diagonal())))
+def cofactors(matrix: sp.Matrix) -> tuple[sp.Matrix, sp.Expr]:
+    """The inverse as a matrix over a denominator, with no attempt to simplify them."""
+    if all(matrix[i, j] == 0 for i, j in itertools.permutations(range(matrix.rows), 2)):
+        return sp.ImmutableMatrix(sp.diag(*(1 / x for x in matrix.diagonal()))), sp.S.One
     names = {entry: sp.Dummy() for entry in matrix if not entry.is_Number}
-    plain = matrix.applyfunc(lambda entry: names.get(entry, entry))
-    result = plain.adjugate("laplace") / plain.det("laplace")
-    return sp.ImmutableMatrix(result.xreplace({v: k for k, v in names.items()}))
+    plain, back = matrix.xreplace(names), {v: k for k, v in names.items()}
+    adjugate = sp.ImmutableMatrix(plain.adjugate("laplace"))
+    return adjugate.xreplace(back), plain.det("laplace").xreplace(back)
+
+
+def inverse(matrix: sp.Matrix) -> sp.Matrix:
+    top, bottom = cofactors(matrix)
+    return top / bottom
 
 
 def as_design(X: Any) -> sp.ImmutableMatrix:

@@ -64,11 +64,13 @@ def _part(name: str, theirs: sp.Matrix, ours: Any, setting: Any) -> sp.Matrix:
 
 def _given(formula: sp.Matrix, conditions: list[Any]) -> sp.Matrix:
     """Drop the conditions that only repeat where the integrals converge."""
-    margins = [sp.expand(c.gts - c.lts) for c in conditions]
-    strict = formula.atoms(sp.StrictLessThan, sp.StrictGreaterThan)
-    return formula.xreplace(
-        {c: sp.true for c in strict if sp.expand(c.gts - c.lts) in margins}
-    )
+
+    def margin(condition: Any) -> sp.Expr:
+        return sp.expand(condition.gts - condition.lts).as_content_primitive()[1]
+
+    known = set(map(margin, conditions))
+    strict = formula.atoms(sp.StrictLessThan, sp.StrictGreaterThan) if known else []
+    return formula.xreplace({c: sp.true for c in strict if margin(c) in known})
 
 
 def _rounding(X: sp.Matrix, ours: Callable[[Any], sp.Matrix]) -> sp.Matrix:

@@ -199,7 +199,7 @@ def compare(
         return proved
 
     left = gaps if reduced is None or not any(reduced) else reduced
-    switches, search.unreached = switch_points(theirs, ordinary[0], domain), 0
+    switches, search.unreached = switch_points(theirs, ours, ordinary[0], domain), 0
     if search.integrals:
         switches = itertools.islice(switches, _SWITCH_POINTS)
     if found := within(share, partial(search.run, left, switches)):

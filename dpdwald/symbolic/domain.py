@@ -1,7 +1,15 @@
 # Generated from nbs/internals/symbolic/domain.ipynb. Edit the notebook.
 """The values that a formula's symbols may take, and the points among them worth trying."""
 
-__all__ = ["Point", "Domain", "random_points", "explosive", "jumps", "switch_points"]
+__all__ = [
+    "Point",
+    "Domain",
+    "random_points",
+    "explosive",
+    "jumps",
+    "must_be_positive",
+    "switch_points",
+]
 
 import contextlib
 import itertools
@@ -108,10 +116,15 @@ def jumps(matrix: sp.Matrix) -> set[sp.Expr]:
     return found
 
 
-def _switches(matrix: sp.Matrix) -> list[sp.Expr]:
-    """The jumps, and the arguments of logarithms and roots, which may hide one."""
-    found = jumps(matrix) | {part.args[0] for part in matrix.atoms(sp.log)}
-    found |= {part.base for part in matrix.atoms(sp.Pow) if not part.exp.is_integer}
+def must_be_positive(formula: sp.Basic) -> set[sp.Expr]:
+    """The arguments of a formula's logarithms and roots."""
+    found = {part.args[0] for part in formula.atoms(sp.log, sp.loggamma)}
+    return found | {part.base for part in formula.atoms(sp.Pow) if not part.exp.is_integer}
+
+
+def _switches(matrix: sp.Matrix, ours: sp.Matrix) -> list[sp.Expr]:
+    """The jumps, and the logarithms and roots that may hide one: those that ours lacks."""
+    found = jumps(matrix) | (must_be_positive(matrix) - must_be_positive(ours))
     free = matrix.free_symbols
     solvable = (
         g for g in found if g.free_symbols <= free and not g.has(sp.Integral, sp.Sum)
@@ -143,9 +156,11 @@ def _landmarks(
     return [mark for mark in dict.fromkeys(marks) if domain.allows(x, mark)]
 
 
-def switch_points(matrix: sp.Matrix, base: Point, domain: Domain) -> Iterator[Point]:
+def switch_points(
+    matrix: sp.Matrix, ours: sp.Matrix, base: Point, domain: Domain
+) -> Iterator[Point]:
     """Move one symbol at a time to its landmarks, then two, then three."""
-    switches = _switches(matrix)
+    switches = _switches(matrix, ours)
 
     def moves(point: Point, variables: list[sp.Symbol], depth: int) -> Iterator[Point]:
         for x in variables:

@@ -9,7 +9,7 @@ from typing import Any
 
 import sympy as sp
 
-from .algebra import as_restrictions, inverse, is_shorter, within
+from .algebra import as_restrictions, cofactors, is_shorter, within
 from .domain import Domain
 from .integrals import power, tidy, tilted_moments
 from .laws import ETA, LINKS, MEAN, TAU, Law, read_density
@@ -191,14 +191,12 @@ class Formulas:
         return self.tidy(self.average(doubled - self.one.score * self.one.score.T))
 
     @cached_property
-    def bread(self) -> sp.Matrix:
-        return inverse(self.psi)
-
-    @cached_property
     def sigma(self) -> sp.Matrix:
-        return self.tidy(
-            self.bread if self.tilt == 0 else self.bread * self.omega * self.bread
-        )
+        # Dividing last keeps the determinant from being repeated in every term.
+        top, bottom = cofactors(self.psi)
+        if self.tilt == 0:
+            return self.tidy(top / bottom)
+        return self.tidy(top * self.omega * top / bottom**2)
 
     @cached_property
     def efficiency(self) -> sp.Matrix:
@@ -206,55 +204,63 @@ class Formulas:
         pairs = zip(classical.diagonal(), self.sigma.diagonal(), strict=True)
         return self.tidy(sp.ImmutableMatrix([best / ours for best, ours in pairs]))
 
-    @cached_property
-    def if_one(self) -> sp.Matrix:
-        t, (low, high) = self.setting.t[0], self.law.support
+    def influence(self, rows: int) -> sp.Matrix:
+        top, bottom = cofactors(self.psi)
+        return self.tidy(top * self.pulls(rows) / bottom)
+
+    def pulls(self, rows: int) -> sp.Matrix:
+        """The sum of Dᵢ(tᵢ)/n over the first rows."""
+        (low, high), t = self.law.support, self.setting.t
         if self.law.y.is_integer and high - low == 1:
             # A function of two values is a straight line, which is easier to read.
-            pull = (high - t) * self.pull(0, low) + (t - low) * self.pull(0, high)
+            each = [
+                (high - t[i]) * self.pull(i, low) + (t[i] - low) * self.pull(i, high)
+                for i in range(rows)
+            ]
         else:
-            pull = self.pull(0, t)
-        return self.tidy(self.bread * pull / len(self.setting.rows))
-
-    @cached_property
-    def if_all(self) -> sp.Matrix:
-        if self.setting.X is None:
-            return self.if_one
-        pulls = [self.pull(i, t) for i, t in enumerate(self.setting.t)]
-        return self.bread * sum(pulls[1:], pulls[0]) / len(pulls)
+            each = [self.pull(i, t[i]) for i in range(rows)]
+        return sum(each[1:], each[0]) / len(t)
 
     def form(self, a: sp.Matrix, b: sp.Matrix) -> sp.Expr:
-        return (a.T * self.A * b)[0]
+        """The form with the matrix Ψ⁻¹AΨ⁻¹. Its arguments are shifts in θ, times Ψ."""
+        # Any multiple of LΨ⁻¹ will do for M, and one that is square cancels.
+        M = sp.eye(self.L.rows) if self.L.is_square else self.L * cofactors(self.psi)[0]
+        top, bottom = cofactors(M * self.omega * M.T)
+        return ((M * a).T * top * (M * b))[0] / bottom
 
-    @cached_property
-    def A(self) -> sp.Matrix:
-        if self.L.is_square:  # Then L cancels, and only Ω needs inverting.
-            return self.tidy(self.psi * inverse(self.omega) * self.psi)
-        return self.tidy(self.L.T * inverse(self.L * self.sigma * self.L.T) * self.L)
+    @property
+    def if_one(self) -> sp.Matrix:
+        return self.influence(1)
 
-    @cached_property
+    @property
+    def if_all(self) -> sp.Matrix:
+        return self.influence(len(self.setting.t))
+
+    @property
     def noncentrality(self) -> sp.Expr:
-        return self.form(self.setting.d, self.setting.d)
+        shift = self.psi * self.setting.d
+        return self.tidy(self.form(shift, shift))
 
-    @cached_property
+    @property
     def if2_one(self) -> sp.Expr:
-        return self.tidy(2 * self.form(self.if_one, self.if_one))
+        return self.tidy(2 * self.form(self.pulls(1), self.pulls(1)))
 
-    @cached_property
+    @property
     def if2_all(self) -> sp.Expr:
-        return self.tidy(2 * self.form(self.if_all, self.if_all))
+        pulls = self.pulls(len(self.setting.t))
+        return self.tidy(2 * self.form(pulls, pulls))
 
-    @cached_property
+    @property
     def pif(self) -> sp.Expr:
-        return self.tidy(self.setting.K * self.form(self.setting.d, self.if_all))
+        pulls = self.pulls(len(self.setting.t))
+        return self.tidy(self.setting.K * self.form(self.psi * self.setting.d, pulls))
 
-    @cached_property
+    @property
     def fixed_variance(self) -> sp.Expr:
-        a, theta = self.A * self.setting.d, self.setting.theta
-        slopes = [
-            (a.T * self.sigma.applyfunc(lambda e, x=x: e.diff(x)) * a)[0] for x in theta
-        ]
-        gradient = 2 * a - sp.Matrix(slopes)
+        size, theta = self.noncentrality, self.setting.theta
+        # Both θ and h = Ld move with the estimate.
+        moves = zip(theta, self.setting.d, strict=True)
+        gradient = sp.Matrix([size.diff(x) + size.diff(d) for x, d in moves])
         return self.tidy((gradient.T * self.sigma * gradient)[0])
 
     def of_glm(self, name: str) -> sp.Expr:

@@ -11,7 +11,7 @@ import sympy as sp
 from ..base.checks import check_choice
 from ..models.density.density import Density
 from .algebra import as_matrix
-from .domain import Domain
+from .domain import Domain, must_be_positive
 
 TAU = sp.Symbol("tau", positive=True)
 _mu, _phi, _p, _zero, _scale = sp.symbols("mu phi p zero scale", positive=True)
@@ -117,11 +117,9 @@ class Law(NamedTuple):
         )
 
 
-def _must_be_positive(logpdf: sp.Expr, y: sp.Symbol, support: tuple) -> set[sp.Expr]:
+def _constraints(logpdf: sp.Expr, y: sp.Symbol, support: tuple) -> set[sp.Expr]:
     """The functions of the parameters whose logarithms or roots the density takes."""
-    arguments = {part.args[0] for part in logpdf.atoms(sp.log, sp.loggamma)}
-    arguments |= {part.base for part in logpdf.atoms(sp.Pow) if not part.exp.is_integer}
-    ends = [end for end in support if end.is_finite]
+    arguments, ends = must_be_positive(logpdf), [end for end in support if end.is_finite]
     found = {g.subs(y, end) for g in arguments if g.is_polynomial(y) for end in ends}
     found |= {g for g in arguments if not g.has(y)}
     return {g.as_content_primitive()[1] for g in found if g.free_symbols}
@@ -135,7 +133,7 @@ def _ready(logpdf: sp.Expr, response: sp.Symbol, links: tuple, support: tuple) -
             f"The support {support} depends on a parameter, and the formulas hold only "
             "where it does not. Give a density with a fixed support."
         )
-    positive, ours, probabilities = _must_be_positive(logpdf, response, support), {}, []
+    positive, ours, probabilities = _constraints(logpdf, response, support), {}, []
     for x, link in links:
         unit = LINKS[link].range == _UNIT or {x, 1 - x} <= positive
         sign = (

@@ -140,7 +140,7 @@ def carry_out(formula: sp.Matrix, quadrature: bool) -> sp.Matrix:
     """Do the operations that were left undone."""
     undone: tuple = sp.Product, sp.Derivative, sp.Limit, sp.UnevaluatedExpr
     if quadrature:
-        for kind in undone:
+        for kind in filter(formula.has, undone):
             formula = formula.replace(
                 kind, lambda *args, kind=kind: kind(*args).doit(deep=False)
             )
