@@ -11,6 +11,8 @@ import sympy as sp
 
 import dpdwald as dw
 from dpdwald.cli import conclusion, main
+from dpdwald.families.registry import FAMILIES
+from dpdwald.inference import power, statistic
 from dpdwald.symbolic import brute_force, verification
 
 
@@ -46,6 +48,29 @@ def test_verify_passes(capsys):
     rows = {line.split()[0]: line for line in capsys.readouterr().out.splitlines() if line}
     for name in dw.symbolic.quantities():
         assert "proved" in rows[name] and rows[name].endswith("ok")
+    for name in ["statistic", "power", "sample_size", *FAMILIES]:
+        assert rows[name].endswith("ok")
+
+
+@pytest.mark.parametrize(
+    "row, owner, name, spoil",
+    [
+        ("statistic", statistic, "standardise", lambda z: z * np.sqrt(60)),
+        ("power", power.LocalView, "spread", lambda sigma: 1.001 * sigma),
+        ("sample_size", dw.WaldTest, "sample_size", lambda n: n + 1),
+        (
+            "moments_poisson",
+            type(FAMILIES["poisson"]),
+            "moments",
+            lambda found: found._replace(mass=found.mass * (1 + 1e-7)),
+        ),
+    ],
+    ids=["statistic", "power", "sample size", "moments"],
+)
+def test_verify_catches_an_error_in_the_library(row, owner, name, spoil, monkeypatch):
+    original = getattr(owner, name)
+    monkeypatch.setattr(owner, name, lambda *a, **k: spoil(original(*a, **k)))
+    assert not dw.symbolic.verify([row])["ok"].any()
 
 
 def test_verify_fails_on_each_kind_of_sabotage(monkeypatch, capsys):
@@ -53,6 +78,7 @@ def test_verify_fails_on_each_kind_of_sabotage(monkeypatch, capsys):
     forms = verification.closed_forms()
     forms["upsilon_phi"] *= 1 + sp.Rational(1, 10**30)
     monkeypatch.setattr(verification, "closed_forms", lambda: forms)
+    monkeypatch.setattr(verification, "_audits", dict)  # They have a test of their own.
 
     def scale(owner, name, factor):
         original = getattr(owner, name)

@@ -96,10 +96,10 @@ def _values(search: _Search, point: Point) -> list[tuple[sp.Float, sp.Float]]:
 def _hint(search: _Search, points: list[Point], entries: slice) -> str:
     """Name the kind of mistake in some entries, if it is a common one."""
 
-    def values(change: Point) -> list[tuple]:
-        return [x for point in points for x in _values(search, point | change)[entries]]
+    def values(change: Point) -> Iterable[tuple]:
+        return (x for point in points for x in _values(search, point | change)[entries])
 
-    def agree(pairs: list[tuple], factor: sp.Expr = 1, floor: float = 0) -> bool:
+    def agree(pairs: Iterable[tuple], factor: sp.Expr = 1, floor: float = 0) -> bool:
         return all(abs(a - factor * b) <= _CLOSE * abs(a) + floor for a, b in pairs)
 
     with contextlib.suppress(LookupError, *_UNKNOWN):
@@ -111,11 +111,11 @@ def _hint(search: _Search, points: list[Point], entries: slice) -> str:
             named = len(str(name)) < 16 and abs(name / factor - 1) < 1e-15
             shown = name if named else f"{float(factor):.15g}"
             return f"off by a constant factor: yours is {shown} times the derived formula."
-        if TAU not in points[0]:
+        if TAU not in points[0] or entries != slice(None):
             return ""
-        limits = values({TAU: sp.Rational(1, 10**30)})
+        tiny = {TAU: sp.Rational(1, 10**30)}
         # Some quantities go to 0 with τ, and some to infinity.
-        if agree(limits, floor=1e-14) and all(abs(b) < 1e12 for _, b in limits):
+        if agree(values(tiny), floor=1e-14) and all(abs(b) < 1e12 for _, b in values(tiny)):
             with contextlib.suppress(LookupError, *_UNKNOWN):
                 if agree(values({TAU: sp.S.One})):  # As when τ² is printed for τ.
                     return "right only at τ = 0 and at τ = 1."
@@ -148,7 +148,7 @@ def _differs(name: str, search: _Search, found: tuple, points: list[Point]) -> V
     hint = within(_PATIENCE, partial(_hint, search, points, slice(None))) or ""
     if entry and "factor" not in hint:
         alone = within(_PATIENCE, partial(_hint, search, points, slice(i, i + 1))) or ""
-        hint = f"{entry[1:]}, {alone}" if "factor" in alone else hint
+        hint = f"{entry[1:]}, {alone}" if alone else hint
     reason = (
         f"{hint + ' It ' if hint else ''}differs{entry} at {where or 'every point'}: yours "
         f"is {yours}, the derived value is {derived}, and the difference is {by}."

@@ -107,7 +107,7 @@ def _guess(name: str, known: list[str]) -> str:
     if (row := re.fullmatch(r"[ty]([1-9]\d*)", name)) and f"r{row[1]}" in known:
         return f"s.r[{int(row[1]) - 1}] + its null mean"
     whole = [other for other in known if not other[-1].isdigit()]
-    close = difflib.get_close_matches(_HABITS.get(name, name), whole, n=1)
+    close = difflib.get_close_matches(_HABITS.get(name, name), whole, n=1, cutoff=0.65)
     return f"s.{close[0]}" if close else "..."
 
 
