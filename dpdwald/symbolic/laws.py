@@ -122,7 +122,8 @@ def _constraints(logpdf: sp.Expr, y: sp.Symbol, support: tuple) -> set[sp.Expr]:
     arguments, ends = must_be_positive(logpdf), [end for end in support if end.is_finite]
     found = {g.subs(y, end) for g in arguments if g.is_polynomial(y) for end in ends}
     found |= {g for g in arguments if not g.has(y)}
-    return {g.as_content_primitive()[1] for g in found if g.free_symbols}
+    factors = (sp.factor_terms(g).as_independent(sp.Symbol, as_Add=False) for g in found)
+    return {sp.sign(constant) * g for constant, g in factors if g.free_symbols}
 
 
 @lru_cache(maxsize=32)
