@@ -1,9 +1,20 @@
 # Generated from nbs/internals/plots.ipynb. Edit the notebook.
 """Diagnostic and planning plots; each takes and returns Matplotlib axes."""
 
-__all__ = ["weights", "residuals", "tau_path", "influence", "power"]
+__all__ = [
+    "LETTER",
+    "SPOTS",
+    "CURVE_POINTS",
+    "weights",
+    "residuals",
+    "diagnostics",
+    "means",
+    "tau_path",
+    "influence",
+    "power",
+]
 
-from itertools import cycle
+from itertools import cycle, product
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -11,9 +22,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import special
 
-from .base.checks import as_floats, check_choice
+from .base.checks import Array, as_floats, check_choice
+from .base.distances import remoteness
+from .families.links import LINKS
 from .inference.wald import WaldTest
+from .results.effects import Rows
 from .results.fit import Fit, state_of
+from .results.prediction import REJECTED, rejected
 
 
 def _axes(ax: Axes | None, x: str, y: str) -> Axes:
@@ -24,23 +39,56 @@ def _axes(ax: Axes | None, x: str, y: str) -> Axes:
     return ax
 
 
-def _mark(ax: Axes, fit: Fit, x: Any, y: Any, most: int) -> None:
-    """Plot the rows, and name the lightest of those with a weight below 0.1."""
-    weights, labels = np.asarray(fit.robustness_weights), state_of(fit).labels
-    light = weights < 0.1
-    ax.plot(x[~light], y[~light], "o", color="C0")
-    ax.plot(x[light], y[light], "X", color="C1", markersize=6)
-    for row in np.argsort(weights, kind="stable")[: min(most, light.sum())]:
+LETTER = np.array([6.0, 10.0])  # the width and height of a label's letter, in points
+SPOTS = sorted(product(range(-48, 49, 6), range(-50, 51, 10)), key=lambda s: np.hypot(*s))
+
+
+def _mark(ax: Axes, fit: Fit, x: Array, y: Array, marked: Array, most: int) -> None:
+    """Plot the rows, and name the first `most` of those at the positions `marked`.
+
+    Each name takes the nearest spot that is clear of the crosses and the other names.
+    """
+    plain, labels = np.delete(np.arange(len(x)), marked), state_of(fit).labels
+    ax.plot(x[plain], y[plain], "o", color="C0")
+    ax.plot(x[marked], y[marked], "X", color="C1", markersize=6)
+    ax.autoscale_view()
+    size, named = np.array(ax.bbox.size) * 72 / ax.figure.dpi, marked[:most]
+    points = np.column_stack([x, y])[named]
+    places = (ax.transScale + ax.transLimits).transform(points) * size
+    taken, halves = places, np.full(places.shape, 3.0)
+    for row, point, place in zip(named, points, places, strict=True):
         name = str(row if labels is None else labels[row])
+        spots, half = place + SPOTS, LETTER * [len(name), 1] / 2
+        clashes = (abs(spots[:, None] - taken) < halves + half).all(axis=2).any(axis=1)
+        best = np.argmin(clashes | ((spots < half) | (spots > size - half)).any(axis=1))
+        taken, halves = np.vstack([taken, spots[best]]), np.vstack([halves, half])
+        line = {"arrowstyle": "-", "color": "0.6", "linewidth": 0.5, "shrinkA": 0}
         ax.annotate(
             name,
-            (x[row], y[row]),
-            (0, 5),
+            point,
+            SPOTS[best],
             textcoords="offset points",
+            arrowprops=line if np.hypot(*SPOTS[best]) > 1.5 * LETTER[1] else None,
             ha="center",
+            va="center",
             fontsize="small",
             parse_math=False,
         )
+
+
+def _lightest(fit: Fit) -> Array:
+    """The positions of the rows with a weight below 0.1, the lightest first."""
+    weights = np.asarray(fit.robustness_weights)
+    return np.argsort(weights, kind="stable")[: np.count_nonzero(weights < 0.1)]
+
+
+def _residual_scale(ax: Axes, values: Array, kind: str) -> None:
+    ax.axhline(0, color="grey", linewidth=0.8)
+    for bound in (-REJECTED, REJECTED) if kind == "quantile" else ():
+        ax.axhline(bound, color="grey", linewidth=0.8, linestyle=":")
+    usual = 1.0 if kind != "response" else float(np.median(abs(values))) or 1.0
+    if abs(values).max() > 30 * usual:
+        ax.set_yscale("symlog", linthresh=10 * usual)
 
 
 def weights(fit: Fit, ax: Axes | None = None, *, label: int = 6) -> Axes:
@@ -55,8 +103,8 @@ def weights(fit: Fit, ax: Axes | None = None, *, label: int = 6) -> Axes:
         _axes(ax, "position of row", "robustness weight"),
         np.asarray(fit.robustness_weights),
     )
-    _mark(ax, fit, np.arange(len(values)), values, label)
     ax.set_ylim(-0.05, 1.05)
+    _mark(ax, fit, np.arange(len(values)), values, _lightest(fit), label)
     return ax
 
 
@@ -74,14 +122,120 @@ def residuals(
     """
     values = np.asarray(fit.residuals(kind))
     ax = _axes(ax, f"fitted {state_of(fit).source.response}", f"{kind} residual")
-    _mark(ax, fit, np.asarray(fit.fittedvalues), values, label)
-    ax.axhline(0, color="grey", linewidth=0.8)
-    if kind == "quantile":
-        for bound in special.ndtri([0.0005, 0.9995]):
-            ax.axhline(bound, color="grey", linewidth=0.8, linestyle=":")
-    usual = 1.0 if kind != "response" else float(np.median(abs(values))) or 1.0
-    if abs(values).max() > 30 * usual:
-        ax.set_yscale("symlog", linthresh=10 * usual)
+    _residual_scale(ax, values, kind)
+    _mark(ax, fit, np.asarray(fit.fittedvalues), values, _lightest(fit), label)
+    return ax
+
+
+def diagnostics(fit: Fit, axes: Any = None, *, label: int = 12) -> Any:
+    """Plot quantile residuals against fitted values, normal quantiles and robust distance.
+
+    Rejected rows are crosses. Up to `label` of the worst are named. Counts take a seeded
+    random point within their probability. A distance above 1 is outside the bulk of the
+    covariates; if none is continuous, the last panel is in row order. It takes and
+    returns three axes.
+
+    Examples
+    --------
+    >>> fit = dw.glm("Y ~ X1 + X2 + X3", dw.datasets.load("hbk"), guard=True)
+    >>> dw.plots.diagnostics(fit)[2].get_xlabel()
+    'robust distance'
+    """
+    state = state_of(fit)
+    values = np.asarray(fit.residuals("quantile", rng=0))
+    if axes is None:
+        _, axes = plt.subplots(1, 3, figsize=(8.4, 3.2), sharey=True, layout="constrained")
+    if np.size(axes) != 3:
+        raise ValueError("axes must be three axes, as from plt.subplots(1, 3).")
+    left, middle, right = axes = np.ravel(axes)
+    marked = np.flatnonzero(rejected(state))
+    marked = marked[np.argsort(-abs(values[marked]), kind="stable")]
+
+    counts = state.model.freq_weights
+    counts = np.ones(len(values)) if counts is None else np.asarray(counts)
+    order, scores = np.argsort(values), np.empty(len(values))
+    scores[order] = special.ndtri(
+        (counts[order].cumsum() - counts[order] / 2) / counts.sum()
+    )
+    middle.plot(
+        *[special.ndtri(np.array([0.5, counts.sum() - 0.5]) / counts.sum())] * 2,
+        "k-",
+        linewidth=0.8,
+    )
+
+    table = state.model.covariate_table()
+    where = None if table is None else remoteness(table, state.model.weights(0))
+    panels = {f"fitted {state.source.response}": np.asarray(state.fitted)}
+    panels["normal quantile"] = scores
+    if where is None:
+        panels["position of row"] = np.arange(len(values))
+    else:
+        panels["robust distance"] = np.sqrt(where.ratio)
+        right.axvline(1, color="grey", linewidth=0.8, linestyle=":")
+    for ax, (name, x) in zip(axes, panels.items(), strict=True):
+        ax.set_ymargin(0.12)  # room for the names
+        _residual_scale(
+            _axes(ax, name, "quantile residual" * (ax is left)), values, "quantile"
+        )
+        _mark(ax, fit, x, values, marked, label)
+    return axes
+
+
+CURVE_POINTS = 30
+
+
+def _band(fit: Fit, table: Any) -> Array:
+    """The ends of the intervals, (2, rows)."""
+    family, mean = fit.model.family, table["estimate"].to_numpy()
+    link = LINKS[family.mean_link or family.scale]
+    centre = link.predictor(mean)
+    half = (table.get("upper", mean) - mean) / link.mean(centre).first
+    return np.array([link.mean(centre + sign * np.asarray(half)).value for sign in (-1, 1)])
+
+
+def means(
+    fit: Fit,
+    term: str,
+    ax: Axes | None = None,
+    *,
+    by: Any = None,
+    at: Any = None,
+    alpha: float = 0.05,
+    method: str | None = None,
+) -> Axes:
+    """Plot the adjusted mean against a variable, with its pointwise confidence band.
+
+    The arguments are those of `Fit.means`. A number runs over its range in the rows that
+    are averaged, unless `at` lists its values. Each group in `by`, and each value that `at`
+    lists for another variable, has a curve of its own.
+
+    Examples
+    --------
+    >>> fit = dw.glm("Calls ~ Year", dw.datasets.load("telef"))
+    >>> dw.plots.means(fit, "Year").get_ylabel()
+    'adjusted mean of Calls'
+    """
+    data = Rows(state_of(fit))
+    name, at = data.name(term), data.settings(at)
+    if curve := data.covariates.levels(data.frame, name) is None:
+        seen = data.frame[name][data.counts > 0]
+        at.setdefault(name, np.linspace(seen.min(), seen.max(), CURVE_POINTS))
+    table = fit.means(term, by, at, alpha=alpha, method=method)
+    ax = _axes(ax, name, f"adjusted mean of {data.fit.source.response}")
+    others = table.index.names[:-1]
+    parts = table.groupby(others, sort=False) if others else [((), table)]
+    for j, (key, part) in enumerate(parts):
+        x, mean, band = part.index.get_level_values(-1), part["estimate"], _band(fit, part)
+        words = ", ".join(f"{n} = {v}" for n, v in zip(others, key, strict=True))
+        if curve:
+            (line,) = ax.plot(x, mean, label=words)
+            ax.fill_between(x, *band, color=line.get_color(), alpha=0.2, linewidth=0)
+        else:
+            places = np.arange(len(x)) + 0.5 * ((j + 0.5) / len(parts) - 0.5)
+            ax.errorbar(places, mean, abs(band - mean.to_numpy()), fmt="o", label=words)
+            ax.set_xticks(range(len(x)), map(str, x), parse_math=False)
+    for text in ax.legend().get_texts() if others else ():
+        text.set_parse_math(False)
     return ax
 
 

@@ -72,7 +72,7 @@ def test_bad_new_rows():
     fit = dw.GLM(X, "poisson").fit(y)
     for new, cause in [
         (NEW[:, :2], "2 columns"),
-        (NEW * np.nan, "x0"),
+        (NEW * np.inf, "x0"),
         (NEW * 1e4, "rows"),
     ]:
         with pytest.raises(ValueError, match=cause):
@@ -113,3 +113,36 @@ def test_names_and_labels_stay_text():
     path = dw.tau_path(fit, [0.3])
     for ax in (dw.plots.weights(fit), dw.plots.residuals(fit), path.plot()):
         ax.figure.canvas.draw()  # fails if Matplotlib reads the name as mathematics
+
+
+def test_new_rows_take_their_precisions_and_further_designs():
+    X, y = problem("gaussian", n=15, outliers=0)
+    w, new = 1 + np.arange(15) % 4, np.array([1, 2, 3, 4, 9.0])
+    expected = sm.WLS(y, X, w).fit().get_prediction(NEW, weights=new).conf_int(obs=True)
+    fit = dw.GLM(X, var_weights=w).fit(y, 0)
+    table = fit.predict(NEW, interval="prediction", var_weights=new)
+    assert_allclose(table[["lower", "upper"]], expected, rtol=1e-7)
+    X, y = problem("gamma", outliers=0)
+    fit = dw.GLM(X, "lognormal", predictors={"dispersion": X[:, :2]}).fit(y)
+    logs = NEW @ fit.theta[:3] + np.exp(NEW[:, :2] @ fit.theta[3:]) / 2
+    assert_allclose(fit.predict(NEW, predictors={"dispersion": NEW[:, :2]}), np.exp(logs))
+    with pytest.raises(ValueError, match="var_weights=.*freq_weights=.*design_weights="):
+        dw.GLM(X).fit(y, weights=y)
+
+
+def test_a_gap_in_a_bare_design_gives_a_gap_in_that_row():
+    X, y = problem("poisson")
+    fit = dw.GLM(pd.DataFrame(X, columns=list("abc")), "poisson", offset=0.1).fit(y)
+    expected = fit.predict(NEW, offset=0.2, interval="confidence")
+    expected.iloc[[1, 3]] = np.nan
+    new, offset = NEW.copy(), [0.2, 0.2, 0.2, None, 0.2]
+    new[1, 2] = np.nan
+    frame = pd.DataFrame(new, list("vwxyz"), list("abc")).assign(unused=None)
+    for rows in (new, new.tolist(), frame, frame.to_dict("list")):
+        assert_allclose(fit.predict(rows, offset=offset, interval="confidence"), expected)
+    assert list(fit.predict(frame, offset=0).index) == list("vwxyz")
+    assert fit.predict(new[1], offset=0).isna().tolist() == [True]
+    with pytest.raises(ValueError, match="finite"):
+        fit.predict(np.nan_to_num(new, nan=np.inf), offset=0)
+    with pytest.raises(ValueError, match="has 2 columns"):
+        fit.predict(new[:, 1:], offset=0)

@@ -4,6 +4,7 @@
 __all__ = ["Comparison", "compare"]
 
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import pandas as pd
 
 from dpdwald.results.testing import (
     check_bootstrap,
+    errors_of,
     read_method,
     read_null,
     reference_for,
@@ -21,13 +23,13 @@ from dpdwald.results.testing import (
 from ..base.blocks import seeded_chunks
 from ..base.checks import Array, as_floats, as_number, check_probability, listing
 from ..base.errors import UndefinedError
-from ..inference.bootstrap import monte_carlo_pvalue, replicates
+from ..inference.bootstrap import Studentised, monte_carlo_pvalue, replicates
 from ..inference.hypotheses import Linear
 from ..inference.parser import match_name
 from ..inference.power import noncentral_power
 from ..inference.statistic import Reference, standardise
 from ..results.fit import Fit, state_of
-from ..results.outcome import WaldResult
+from ..results.outcome import Estimates, WaldResult
 from ..results.state import State
 
 
@@ -38,7 +40,8 @@ class Comparison(WaldResult):
     Attributes
     ----------
     difference : Series
-        The first fit's estimates minus the second's.
+        The first fit's estimates minus the second's, to which `estimate`, `bse` and
+        `conf_int` refer.
 
     Examples
     --------
@@ -131,7 +134,32 @@ def _sample_terms(fit: State, L: Array, method: str) -> tuple[Array, float]:
     return L @ fit.inference() / np.sqrt(factor), degrees
 
 
-def _bootstrap(fits: list[State], Ls: list[Array], W: float, draws: Any, rng: Any) -> dict:
+def _separately(
+    fits: list[State], Ls: list[Array], methods: list[str], errors: Array
+) -> Reference:
+    """The reference of each difference alone, in units of these standard errors."""
+    references = []
+    for j, error in enumerate(errors):
+        terms = map(_sample_terms, fits, [L[[j]] for L in Ls], methods)
+        roots, degrees = map(list, zip(*terms, strict=True))
+        factor, denominator = _welch(roots, degrees)
+        references.append(
+            (factor * (error / errors_of(np.hstack(roots))[0]) ** 2, denominator)
+        )
+    return Reference(*np.transpose(references))
+
+
+class _Simulated(Studentised):
+    """The law of each difference over its standard error, from draws already made."""
+
+    def __init__(self, errors: Array, roots: Array) -> None:
+        self.ratios = abs(errors) / np.linalg.norm(roots, axis=2)
+        self.failed = int(np.isnan(self.ratios).any(axis=1).sum())
+
+
+def _bootstrap(
+    fits: list[State], Ls: list[Array], W: float, draws: Any, rng: Any
+) -> tuple[dict[str, Any], Any]:
     """Each sample is simulated from its own fit, and the errors' difference is tested."""
     draws = min(check_bootstrap(fit, draws) for fit in fits)
     streams = seeded_chunks(1, 1, rng)[0][1].spawn(2)
@@ -149,7 +177,7 @@ def _bootstrap(fits: list[State], Ls: list[Array], W: float, draws: Any, rng: An
         "draws": draws,
         "failed": int(np.isnan(simulated).sum()),
         "mc_error": float(np.sqrt(pvalue * (1 - pvalue) / draws)),
-    }
+    }, partial(_Simulated, error_a - error_b, root)
 
 
 def compare(
@@ -207,14 +235,19 @@ def compare(
             "The covariance of the differences is singular. Compare fewer terms."
         )
     outcome = verdict(z, _welch(roots, degrees), "two-sided")
+    errors = errors_of(np.hstack([Ls[0] @ a.inference(), Ls[1] @ b.inference()]))
     if method == "bootstrap":
-        outcome |= _bootstrap(fits, Ls, float(z @ z), draws, rng)
+        calibrated, reference = _bootstrap(fits, Ls, float(z @ z), draws, rng)
+        outcome |= calibrated
+    else:
+        reference = partial(Reference, *_separately(fits, Ls, methods, errors))
     return Comparison(
         **outcome,
         null=f"equal {listing(names, 8)} in two samples",
         method=max(methods),  # of two defaults, the one that allows for small samples
         converged=fit_a.converged and fit_b.converged,
         notes=tuple(notes),
-        difference=pd.Series(difference, names, name="difference"),
+        difference=pd.Series(difference, names, name="difference", copy=True),
+        _tested=Estimates(names, difference, errors, reference),
         _root=root,
     )

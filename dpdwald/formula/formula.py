@@ -5,7 +5,10 @@ __all__ = ["glm"]
 
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from ..base.checks import check_choice, family_name
 from ..core.weights import refuse_plain_weights
@@ -13,6 +16,7 @@ from ..families.registry import FAMILIES, find_family
 from ..results.fit import Fit
 from ..results.fitting import fit_model
 from .assembly import assemble
+from .covariates import FormulaCovariates
 from .frames import Frame
 from .scope import visible_names
 
@@ -166,10 +170,14 @@ def glm(
     given = {argument: value for argument, value in given.items() if value is not None}
     scope = visible_names(sys._getframe(1))
     family = find_family(family_name(family, FAMILIES))
-    problem = assemble(
-        _as_list(formula), Frame(data), scope, given, family, link, dispersion, drop
-    )
+    formulas, frame = _as_list(formula), Frame(data)
+    # Labels may repeat, so positions go along like weights to show which rows are kept.
+    given["position_weights"] = np.arange(float(len(frame.labels)))
+    problem = assemble(formulas, frame, scope, given, family, link, dispersion, drop)
     rows: dict[str, Any] = {"design_weights": design_weights} | problem.rows
+    covariates = FormulaCovariates(
+        frame, given, rows.pop("position_weights"), problem.source.encode, problem.model
+    )
     return fit_model(
         problem.model,
         problem.y,
@@ -178,7 +186,7 @@ def glm(
         guard=guard,
         cov_type=cov_type,
         max_iter=max_iter,
-        source=problem.source,
+        source=replace(problem.source, covariates=covariates),
         doubts=problem.doubts,
         **rows,
     )

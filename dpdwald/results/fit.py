@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from ..base.errors import DPDWarning
-from . import prediction, tables
+from ..base.errors import DPDWarning, UndefinedError
+from . import criteria, effects, prediction, tables
 from .checks import check_table
 from .outcome import WaldResult
 from .state import State
@@ -108,6 +108,30 @@ class Fit:
     def objective(self) -> float:
         """H at the estimate; the mean negative log-likelihood at tau = 0."""
         return float(self._state.found.value[0])
+
+    @property
+    def aic(self) -> float:
+        """A robust information criterion, lower for a better model; Akaike's at tau = 0.
+
+        Compare it only between fits of the same response, in the same units, on the same
+        rows and at the same tau. Their terms, links and families may differ, if all are
+        discrete or all continuous. It counts the dispersion as a parameter and takes the
+        rows to be independent. At tau > 0 only the order of the values has a meaning.
+
+        It raises `UndefinedError` if tau was chosen from the data, if there are design
+        weights, or if the guard changed the rows, tau or the scale, since another model
+        would then be measured differently.
+        """
+        return criteria.aic(self._state)
+
+    @property
+    def rsquared(self) -> float:
+        """The share of the response's variation explained, in the rows not rejected.
+
+        At tau = 0 it is the R-squared of least squares, and Efron's for other families.
+        Each model rejects its own rows, so choose among models by `aic` and not by this.
+        """
+        return criteria.rsquared(self._state)
 
     @property
     def converged(self) -> bool:
@@ -261,21 +285,27 @@ class Fit:
         offset: Any = None,
         exposure: Any = None,
         trials: Any = None,
+        var_weights: Any = None,
+        predictors: Any = None,
     ) -> Any:
         """Predict the mean; for a binomial, the chance of success.
 
         Parameters
         ----------
         new : frame, array or mapping, optional
-            New rows, in the form the model was given. By default the fitted ones. With
-            a formula, a row with a missing value gets a missing prediction.
+            New rows, in the form the model was given. By default the fitted ones. In
+            a GLM, a row with a missing value gets a missing prediction.
         interval : {"confidence", "prediction"}, optional
             Add an interval for the mean, or for a new uncontaminated response.
         alpha : float
         method : str, optional
             The reference distribution of the interval, as in `wald_test`.
-        offset, exposure, trials : array_like or str, optional
+        offset, exposure, trials, var_weights : array_like or str, optional
             For the new rows. Those fitted by column name are looked up in `new`.
+            Otherwise `trials` and `var_weights` are 1.
+        predictors : dict, optional
+            For a fit by `GLM`, the new rows of each further design, unless they are among
+            the named columns of `new`.
 
         Returns
         -------
@@ -289,10 +319,86 @@ class Fit:
         0   2.9    2.6    3.1
         """
         given = {"offset": offset, "exposure": exposure, "trials": trials}
+        given |= {"var_weights": var_weights, "predictors": predictors}
         columns = {name: value for name, value in given.items() if value is not None}
         if new is None and interval is None and not columns:
             return self.fittedvalues
         return prediction.predict(self._state, new, interval, alpha, method, columns)
+
+    def effects(
+        self,
+        term: str,
+        by: Any = None,
+        at: Any = None,
+        *,
+        alpha: float = 0.05,
+        method: str | None = None,
+        draws: int = 999,
+        rng: Any = None,
+    ) -> pd.DataFrame:
+        """A variable's average effect on the mean; for a binomial, on the chance.
+
+        For a number it is the slope. For a factor or a boolean it is each level's adjusted
+        mean less the reference level's. The variable is followed through every term of
+        every formula. In a fit by `GLM` it is a column, and the others are held fixed.
+
+        The average is over the fitted rows, counted by their frequencies but not their
+        trials, each with its own offset or exposure. A rejected row is left out if its
+        covariates or its fitted mean are extreme, since it could rule the average.
+
+        Parameters
+        ----------
+        term : str
+            The variable's name in the data, such as "dose" for a term ``log(dose)``.
+        by : str, Series or list of them, optional
+            Average within each group. A variable outside the model is given as a Series.
+        at : dict, optional
+            A value, or a list of values, that a variable takes in every row. It may set
+            the exposure or offset too, by its column's name or else the argument's.
+        alpha, method, draws, rng : optional
+            As in `tidy`.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `tidy`, indexed by group, then by any listed values, then by
+            level. It prints which rows were averaged; ``attrs["left_out"]`` lists the rest.
+
+        Examples
+        --------
+        Progabide spares the average patient about ten seizures:
+
+        >>> trial = dw.datasets.load("epilepsy")
+        >>> fit = dw.glm("Ysum ~ log(Base) + Trt", trial, "negative_binomial")
+        >>> fit.effects("Trt")["estimate"].round().to_dict()
+        {'progabide': -10.0}
+        """
+        return effects.effects(self._state, term, by, at, alpha, method, draws, rng)
+
+    def means(
+        self,
+        term: str | None = None,
+        by: Any = None,
+        at: Any = None,
+        *,
+        alpha: float = 0.05,
+        method: str | None = None,
+        draws: int = 999,
+        rng: Any = None,
+    ) -> pd.DataFrame:
+        """Adjusted means: the average fitted mean if every row had each value of `term`.
+
+        The values are those in `at`, or else a factor's levels, or a number's quartiles
+        (all its values, if there are at most ten). With no `term` the rows are averaged
+        as they are. The arguments, the rows and the table are those of `effects`.
+
+        Examples
+        --------
+        >>> fit = dw.glm("Calls ~ Year", dw.datasets.load("telef"), tau=0.25)
+        >>> fit.means("Year", at={"Year": [60, 74]})["estimate"].round(1).to_dict()
+        {60: 1.3, 74: 2.9}
+        """
+        return effects.means(self._state, term, by, at, alpha, method, draws, rng)
 
     def residuals(self, kind: str = "pearson", *, rng: Any = None) -> Any:
         """Residuals: "pearson", "quantile" or "response".
@@ -341,6 +447,39 @@ class Fit:
         [-44.0, -2.0]
         """
         return tables.outliers(self._state, alpha)
+
+    # The maketables package looks for these names. Its version 0.2 takes anything with
+    # params, bse and pvalues for a statsmodels result, and then reads only the first.
+
+    @property
+    def endog_names(self) -> str:
+        """The response's name with tau, which maketables prints over the fit's column."""
+        return f"{self._state.source.response} (tau = {self.tau:g})"
+
+    @property
+    def __maketables_coef_table__(self) -> pd.DataFrame:
+        names = {"estimate": "b", "std_error": "se", "statistic": "t", "p_value": "p"}
+        names |= {"lower": "ci95l", "upper": "ci95u"}
+        return self.tidy().reindex(columns=list(names)).rename(columns=names)
+
+    @property
+    def __maketables_depvar__(self) -> str:
+        return self._state.source.response
+
+    @property
+    def __maketables_default_stat_keys__(self) -> list[str]:
+        return ["N", "tau", "r2", "se_type"]
+
+    def __maketables_stat__(self, key: str) -> Any:
+        if key == "se_type":
+            return self.cov_type + ", guarded" * self._state.model.guarded
+        if key == "n_clusters":
+            return self._state.clusters or None
+        name = {"N": "nobs", "tau": "tau", "r2": "rsquared", "aic": "aic"}.get(key)
+        try:
+            return getattr(self, name) if name else None
+        except UndefinedError:
+            return None
 
 
 def state_of(fit: Any) -> State:

@@ -22,6 +22,7 @@ from dpdwald.base.checks import (
 from ..base.errors import DPDWarning, warn
 from ..core.objective import Objective
 from ..core.protocol import BaseModel
+from ..core.weights import refuse_plain_weights
 from ..inference.bootstrap import Rule
 from ..inference.guard import check_switch
 from .assembly import assemble, count_clusters, reassemble
@@ -97,10 +98,17 @@ def fit_model(
     freq_weights: Any = None,
     design_weights: Any = None,
     max_iter: int = 200,
+    weights: None = None,
+    var_weights: None = None,
     source: Source | None = None,
     doubts: tuple[DPDWarning, ...] = (),
 ) -> Fit:
     """Fit a model; the arguments are those of `Model.fit`, and a formula's own `doubts`."""
+    refuse_plain_weights(weights)
+    if var_weights is not None:
+        raise ValueError(
+            "var_weights= is part of the model, not of its fit. Give it to dw.GLM."
+        )
     for doubt in doubts:  # first, since they may explain an error below
         warn(doubt)
     guard = check_switch(guard, "guard")

@@ -1,17 +1,19 @@
 # Generated from nbs/internals/results/prediction.ipynb. Edit the notebook.
 """Fitted means with intervals, and residuals on comparable scales."""
 
-__all__ = ["STEP", "predict", "residuals"]
+__all__ = ["STEP", "REJECTED", "predict", "residuals", "rejected"]
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import sparse, special
 
 from ..base.checks import Array, check_choice, check_probability, name_rows
 from ..base.errors import UndefinedError
+from ..base.tables import read_column, read_table
 from ..core.objective import in_batches
 from ..core.protocol import BaseModel
 from ..inference.residuals import quantile_residuals
@@ -132,6 +134,49 @@ def _labelled(table: Array, labels: Any) -> Any:
     return pd.DataFrame(table.T, labels, ["mean", "lower", "upper"])
 
 
+def _in_rows(value: Any, used: set[str], one_row: bool = False) -> tuple[Any, Array]:
+    """A design or column in a form that a mask can index, and its incomplete rows."""
+    if table := read_table(pd.DataFrame(value) if isinstance(value, Mapping) else value):
+        value = table.frame
+        if table.labels is None:
+            value = pd.DataFrame({n: table.column(j) for j, n in enumerate(table.names)})
+        wanted = np.isin(table.names, list(used))
+        gaps = value.isna().to_numpy()[:, wanted | (not wanted.any())]
+        return value, gaps.any(axis=1)
+    if not isinstance(value, pd.Series):
+        value = np.asanyarray(value if (column := read_column(value)) is None else column)
+    gaps = np.asarray(pd.isna(value)) | np.ma.getmaskarray(value)
+    if one_row and gaps.ndim == 1:
+        return np.asarray(value)[None], gaps.any(keepdims=True)
+    return value, gaps.any(axis=1) if gaps.ndim == 2 else gaps
+
+
+def _complete_rows(model: Any, new: Any, columns: dict[str, Any]) -> dict[str, Any] | None:
+    """What an encoder would give for a bare design; None if it has no gaps."""
+    further = columns.get("predictors", {})
+    if not hasattr(model, "layout") or not isinstance(further, Mapping):
+        return None
+    own = {name: value for name, value in columns.items() if name != "predictors"}
+    given = {"": new, **further, **own}
+    if any(sparse.issparse(v) or hasattr(v, "__dask_graph__") for v in given.values()):
+        return None
+    names = {each.name: each.columns for each in model.layout.designed}
+    used = {column for each in names.values() for column in each}
+    read = {k: _in_rows(v, used, len(names.get(k, ())) > 1) for k, v in given.items()}
+    if len({gaps.shape for _, gaps in read.values() if gaps.ndim}) != 1:
+        return None
+    missing = np.any(np.broadcast_arrays(*(gaps for _, gaps in read.values())), axis=0)
+    if missing.ndim != 1 or not missing.any():
+        return None
+    kept = {k: value[~missing] if gaps.ndim else value for k, (value, gaps) in read.items()}
+    return {name: kept[name] for name in own} | {
+        "new": None if missing.all() else kept[""],
+        "predictors": {name: kept[name] for name in further},
+        "complete": ~missing,
+        "labels": getattr(read[""][0], "index", pd.RangeIndex(len(missing))),
+    }
+
+
 def predict(
     fit: State, new: Any, interval: Any, alpha: Any, method: Any, columns: dict[str, Any]
 ) -> Any:
@@ -141,18 +186,25 @@ def predict(
         if columns:
             raise ValueError(f"{given} describe new rows. Give new as well.")
         return _table(fit, fit.model, fit.labels, *options)
-    if fit.source.encode is None:
-        if "exposure" in columns:
+    arguments: dict[str, Any] | None
+    if fit.source.encode is not None:
+        if "predictors" in columns:
             raise ValueError(
-                "exposure= is for fits made by dw.glm. Pass offset=np.log(exposure)."
+                "predictors= is for fits made by dw.GLM. Put all the columns in new."
             )
-        if columns and "offset" not in fit.model.row_fields:
-            raise ValueError(f"{given} apply to a GLM only. Put them in new.")
+        arguments = fit.source.encode(new, **columns)
+    elif "exposure" in columns:
+        raise ValueError(
+            "exposure= is for fits made by dw.glm. Pass offset=np.log(exposure)."
+        )
+    elif columns and "offset" not in fit.model.row_fields:
+        raise ValueError(f"{given} apply to a GLM only. Put them in new.")
+    else:
+        arguments = _complete_rows(fit.model, new, columns)
+    if arguments is None:
         model = fit.model.on(new, **columns)
         return _table(fit, model, model.labels, *options)
-    arguments = fit.source.encode(new, **columns)
-    complete, labels = arguments.pop("complete", slice(None)), arguments.pop("labels", None)
-    labels = arguments["new"].index if labels is None else labels
+    complete, labels = arguments.pop("complete"), arguments.pop("labels")
     table = np.full((1 if interval is None else 3, len(labels)), np.nan)
     if arguments["new"] is not None:
         model = fit.model.on(**arguments)
@@ -181,3 +233,19 @@ def residuals(fit: State, kind: Any, rng: Any) -> Any:
         return (y - mean) * np.where(mean == per_trial, 1, per_trial / mean)
 
     return fit.by_row(model.collect(compute, y)[0], "residual")
+
+
+REJECTED = -special.ndtri(0.001 / 2)
+
+
+def rejected(fit: State) -> Array:
+    """Which rows the fit does not describe."""
+    if fit.exact:
+        return np.asarray(fit.weights == 0)
+    screening, model = fit.screening, fit.model
+    aside = ~screening.kept if screening else np.zeros(model.nrows, bool)
+    binary = model.discrete and np.max(fit.y) <= 1
+    if binary or not (fit.tau or model.design_weights is not None):
+        return aside
+    bound = REJECTED * (screening.spread if screening else 1)
+    return aside | (abs(np.asarray(residuals(fit, "quantile", None))) > bound)

@@ -1,11 +1,11 @@
 # Generated from nbs/internals/results/state.ipynb. Edit the notebook.
 """The record of a finished fit."""
 
-__all__ = ["Source", "Finding", "State"]
+__all__ = ["Covariates", "Source", "Finding", "State"]
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,22 @@ from ..solver.minima import Minima
 from ..solver.status import Status
 
 
+class Covariates(Protocol):
+    """The variables of the fitted rows, for averages in which some are changed."""
+
+    def frame(self) -> pd.DataFrame:
+        """The variables, and columns such as "offset=" for arguments that had no name."""
+
+    def levels(self, frame: pd.DataFrame, name: str) -> tuple[list[Any], Any] | None:
+        """A factor's levels and its reference level; None for a number."""
+
+    def check(self, frame: pd.DataFrame, name: str, slope: bool) -> None:
+        """Refuse a variable that has no slope, or that cannot be set to other values."""
+
+    def model(self, frame: pd.DataFrame) -> BaseModel:
+        """The model on rows like those of `frame`."""
+
+
 @dataclass(frozen=True)
 class Source:
     """What a formula and its frame add to a fit."""
@@ -31,6 +47,7 @@ class Source:
     coding: Mapping[str, Any] = field(default_factory=dict)  # levels and learnt transforms
     # encode(new, offset=, exposure=, trials=) gives the arguments of Model.on.
     encode: Callable[..., dict[str, Any]] | None = None
+    covariates: Covariates | None = None
 
 
 @dataclass(frozen=True)

@@ -12,11 +12,14 @@ __all__ = [
     "separate_references",
     "reliability_notes",
     "read_null",
+    "errors_of",
     "run_test",
     "verdict",
 ]
 
+import copy
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -41,9 +44,9 @@ from ..base.checks import Array, check_choice, check_count, listing
 from ..base.errors import DPDWarning, UndefinedError, warn
 from ..core.protocol import BaseModel
 from ..inference.asymptotics import covariance_root
-from ..inference.hypotheses import Nonlinear, Null, bind
+from ..inference.hypotheses import Nonlinear, Null, bind, linear_null
 from .covariance import NEGLIGIBLE, expected_root
-from .outcome import WaldResult
+from .outcome import Estimates, WaldResult
 from .state import State
 
 METHODS = ("chi2", "f", "satterthwaite", "bootstrap")
@@ -177,6 +180,30 @@ def _observed(fit: State, null: Null) -> Array:
     return observed
 
 
+def errors_of(loadings: Array) -> Array:
+    """The length of each row of a covariance's root, safe from overflow."""
+    return np.hypot.reduce(loadings, axis=1, initial=0)
+
+
+def _tested(
+    fit: State, null: Null, linear: bool, method: str, draws: Any, rng: Any
+) -> Estimates:
+    L = null.slopes(fit.theta[None])[0]
+    if linear:
+        nulls = (linear_null(row[None], np.zeros(1), fit.model.names) for row in L)
+        names, estimate = [n.text.removesuffix(" = 0") for n in nulls], L @ fit.theta
+    else:
+        name, estimate = null.text.removesuffix(" = 0"), null.values(fit.theta[None])[0]
+        names = [name + f"[{j}]" * (null.df > 1) for j in range(null.df)]
+    reference: Any
+    if method == "bootstrap":
+        simulation = fit.believed()[0], fit.z, fit.rule, L, draws, copy.deepcopy(rng)
+        reference = partial(Studentised, *simulation)
+    else:
+        reference = partial(Reference, *reference_for(fit, method, L[:, None]))
+    return Estimates(names, estimate, errors_of(L @ fit.inference()), reference)
+
+
 def _calibrate(
     fit: State, null: Null, result: WaldResult, score: float, draws: int, rng: Any
 ) -> WaldResult:
@@ -214,18 +241,21 @@ def run_test(
     observed = _observed(fit, null)
     reference = reference_for(fit, method, null.slopes(fit.theta[None]))
     notes = (*(f"Warning: {warning}" for warning in fit.warnings), *null.notes)
+    draws = check_bootstrap(fit, draws) if method == "bootstrap" else 0
+    linear = not isinstance(hypothesis, Nonlinear)
     result = WaldResult(
         **verdict(observed, reference, alternative),
         null=null.text,
         method=method,
         converged=fit.converged,
         notes=notes + reliability_notes(fit, null.df, method),
+        _tested=_tested(fit, null, linear, method, draws, rng),
     )
     if method != "bootstrap":
         return result
     with np.errstate(over="ignore"):
         score = float(extremity(observed, alternative))
-    return _calibrate(fit, null, result, score, check_bootstrap(fit, draws), rng)
+    return _calibrate(fit, null, result, score, draws, rng)
 
 
 def verdict(departure: Array, reference: Reference, alternative: str) -> dict[str, Any]:
