@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tomllib
 from fnmatch import fnmatch
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -74,6 +75,17 @@ def test_imports_point_up(path):
 )
 def test_a_backward_import_is_noticed(source):
     assert backward_imports(source, "dpdwald.core.protocol")
+
+
+def test_no_module_imports_itself_through_others():
+    names = {".".join(path.with_suffix("").parts): path for path in MODULES}
+    graph = {}
+    for module, path in names.items():
+        tree = ast.parse((ROOT / path).read_text(encoding="utf-8"))
+        used = [name for name, _ in imports(tree, module, module.rpartition(".")[0])]
+        graph[module] = {*used, *(name.rpartition(".")[0] for name in used)} & names.keys()
+    assert "dpdwald.plots" in graph["dpdwald.analysis.path"]  # imported inside a method
+    TopologicalSorter(graph).prepare()  # raises CycleError
 
 
 def test_import_and_everyday_fits_are_light():
