@@ -16,6 +16,7 @@ __all__ = [
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -76,9 +77,18 @@ class Coded:
         by_level = row_hash(self.table, odd[self.fixed])
         return by_level[self.codes] + row_hash(self.dense, odd[self.varying])
 
+    @cached_property
+    def _runs(self) -> Array | None:
+        """Where each level begins, if the rows are sorted by level; they add up faster."""
+        steps = np.diff(self.codes, prepend=-1)
+        return np.flatnonzero(steps) if steps.min() >= 0 else None
+
     def by_level(self, values: Array) -> Array:
         """Totals over each level's rows, from (..., n) to (..., L)."""
-        totals = np.empty((*values.shape[:-1], len(self.table)))
+        totals = np.zeros((*values.shape[:-1], len(self.table)))
+        if (first := self._runs) is not None:
+            totals[..., self.codes[first]] = np.add.reduceat(values, first, axis=-1)
+            return totals
         for at in np.ndindex(values.shape[:-1]):
             totals[at] = np.bincount(self.codes, values[at], len(self.table))
         return totals

@@ -10,6 +10,7 @@ __all__ = [
     "covariance",
 ]
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +40,11 @@ def expected_root(model: BaseModel, z: Array, tau: float) -> Array | None:
 def _unsupported(root: Array, expected: Array) -> Array:
     """Which parameters have a fair part of their variance where `root` shows none."""
     unit = np.linalg.norm(expected, axis=1, keepdims=True)
+    with suppress(np.linalg.LinAlgError):  # a quick proof that no direction is negligible
+        ratio = np.linalg.solve(expected / unit, root / unit)
+        margin = NEGLIGIBLE**2 * max(1, np.square(ratio).sum()) * np.eye(len(ratio))
+        np.linalg.cholesky(ratio @ ratio.T - margin)
+        return np.zeros(len(root), bool)
     directions, sizes, _ = np.linalg.svd(np.linalg.lstsq(expected / unit, root / unit)[0])
     return (
         np.linalg.norm(expected / unit @ directions[:, sizes < NEGLIGIBLE], axis=1)

@@ -97,7 +97,7 @@ def _infinite(objective: Objective, found: Minima) -> Array:
     if found.status[0] not in (Status.DRIFT, Status.STALLED):
         return separated
     with np.errstate(all="ignore"):
-        return separated | plateau(objective, found.z[0], found.doubtful[0])
+        return separated | plateau(objective, found.z[0], found.doubtful[0], separated)
 
 
 @dataclass

@@ -47,8 +47,15 @@ def _probe(
     return level & (reach > 0), reach[:, None] * moves
 
 
-def plateau(objective: Objective, z: Array, doubtful: Array) -> Array:
-    """Which parameters have no finite estimate, at one z and for one response vector."""
+def _involved(basis: Array, rays: Array) -> Array:
+    """Which parameters each ray changes, (rays, p)."""
+    return abs(rays @ basis.T) > th.INVOLVED * np.linalg.norm(basis, axis=1)
+
+
+def plateau(
+    objective: Objective, z: Array, doubtful: Array, known: Array | None = None
+) -> Array:
+    """Which parameters, besides those `known`, have no finite estimate at one z."""
     model, owner = objective.model, np.zeros(1, int)
     here = objective.sums(z[None], owner)
     if not np.isfinite(here.value[0]):
@@ -61,6 +68,9 @@ def plateau(objective: Objective, z: Array, doubtful: Array) -> Array:
     rays = _candidates(
         z / scale, here.gradient[0] / mass * scale, values, vectors, doubtful
     )
+    basis = model.chart.basis * scale
+    if known is not None and known.any():  # each ray costs several passes over the rows
+        rays = rays[(_involved(basis, rays) & ~known).any(axis=1)]
     rays = np.concatenate([rays, -rays])
 
     # Go as far as would raise a quadratic H by its own size, but no further than z
@@ -73,7 +83,5 @@ def plateau(objective: Objective, z: Array, doubtful: Array) -> Array:
         remaining = _curvature(rays, there / mass * scale * scale[:, None])
         lost |= remaining < np.maximum(th.VANISHED * curvature, th.RIDGE)
 
-    basis = model.chart.basis * scale
-    change = abs(basis @ rays[lost].T) / np.linalg.norm(basis, axis=1, keepdims=True)
     # A parameter that has run into a simpler model has an estimate, namely 0.
-    return (change > th.INVOLVED).any(axis=1) & ~model.vanished(z[None])[0]
+    return _involved(basis, rays[lost]).any(axis=0) & ~model.vanished(z[None])[0]

@@ -23,7 +23,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...base.blocks import parallel_map, row_blocks
+from ...base.blocks import CELLS, parallel_map, row_blocks, split
 from ...base.checks import Array
 from ...base.coded import Coded
 from ...base.linalg import aliased_columns, cancels, precise_product, triangle_of
@@ -65,8 +65,9 @@ def _checksum(block: Array) -> int:
 
 def _times(a: Array, matrix: Array) -> Array:
     """A stack of row vectors times one matrix, as a single product."""
-    flat = a.reshape(np.prod(a.shape[:-1]), a.shape[-1]) if a.ndim > 2 else a
-    return (flat @ matrix).reshape(*a.shape[:-1], matrix.shape[1])
+    if a.ndim < 3 or not a.size:
+        return a @ matrix
+    return (a.reshape(-1, a.shape[-1]) @ matrix).reshape(*a.shape[:-1], matrix.shape[1])
 
 
 class Design:
@@ -131,7 +132,15 @@ class Design:
         """The whitened design, transposed: (k, n)."""
         if self.precise:
             return np.ascontiguousarray(precise_product(self.X, self.basis).T)
-        return self.basis.T @ self.X.T
+        Z = np.empty((len(self.basis), self.nrows))
+        for rows in self._tiles():
+            np.matmul(self.basis.T, self.X[rows].T, out=Z[:, rows])
+        return Z
+
+    def _tiles(self) -> list[slice]:
+        """Runs of rows that a narrow design's products can keep in the cache."""
+        k = len(self.basis)
+        return split(self.nrows, CELLS // max(k, 1) if k < WIDE else self.nrows)
 
     def predict(self, coordinates: Array) -> Array:
         """The linear predictor of each row, from (..., k) to (..., n)."""
@@ -178,7 +187,8 @@ class Design:
 
     def _one_gram(self, weights: Array) -> Array:
         if len(self.Z) < WIDE:
-            return (self.Z * weights) @ self.Z.T
+            tiles = ((self.Z[:, rows], weights[rows]) for rows in self._tiles())
+            return sum((Z * w) @ Z.T for Z, w in tiles)
         # A matrix times its own transpose takes half the work, but needs positive weights.
         scaled, negative = self.Z * np.sqrt(abs(weights)), weights < 0
         return scaled @ scaled.T - 2 * (part := scaled[:, negative]) @ part.T
