@@ -133,7 +133,7 @@ class Axes(NamedTuple):
     slope: Array
     move: Callable[[Array], Array]  # from distances along the axes to a change of z
     unit: Any  # the distance that moves the rows concerned by a standard deviation
-    escape: Any  # the distance to go from a saddle
+    escape: Array  # the distance to go from a saddle
     curvature: Array  # the least that concerns each coordinate; it broadcasts to (B, p)
     variance: Array  # the diagonal of the metric's inverse
     W: Array
@@ -144,7 +144,8 @@ def _eigenvectors(
     gradient: Array,
     hessian: Array,
     metric: Array,
-    restriction: Restriction | None,
+    positive: Array,
+    restriction: Restriction | None = None,
 ) -> Axes:
     W = _preconditioner(metric)
     gradient, hessian = (gradient[:, None] @ W)[:, 0], W.mT @ hessian @ W
@@ -157,10 +158,15 @@ def _eigenvectors(
         return _apply(W, _apply(vectors, distance))
 
     slope, variance = (gradient[:, None] @ vectors)[:, 0], np.square(W).sum(axis=2)
-    return Axes(values, slope, move, 1.0, th.SADDLE_STEP, values[:, :1], variance, W)
+    # An escape that had to be shortened would shorten the steps along the other axes too.
+    reach = abs(W[:, positive] @ vectors).max(axis=1, initial=th.TINY)
+    escape = np.minimum(th.SADDLE_STEP, th.MAX_LOG_STEP / reach)
+    return Axes(values, slope, move, 1.0, escape, values[:, :1], variance, W)
 
 
-def _levels_apart(arrow: Arrow, gradient: Array, hessian: Array, metric: Array) -> Axes:
+def _levels_apart(
+    arrow: Arrow, gradient: Array, hessian: Array, metric: Array, positive: Array
+) -> Axes:
     F, D, _ = arrow.eliminate(hessian)
     expected_F, expected, _ = arrow.eliminate(metric)
     scale = 1 / np.sqrt(np.maximum(expected, th.TINY))
@@ -168,20 +174,20 @@ def _levels_apart(arrow: Arrow, gradient: Array, hessian: Array, metric: Array) 
     F = np.where(own[:, None] > th.CONVEX, F, expected_F)
     rest = gradient[:, arrow.border] - _apply(F, pull)
     forms = arrow.followed(hessian, F), arrow.followed(metric, F)
-    border = _eigenvectors(rest, rest, *forms, None)
+    border = _eigenvectors(rest, rest, *forms, positive[arrow.border])
 
     def move(distance: Array) -> Array:
         shared = border.move(distance[:, arrow.border])
         return arrow.join(distance[:, arrow.levels] * scale - _apply(F.mT, shared), shared)
 
-    unit = arrow.join(np.sqrt(arrow.shares) + 0 * own, 1 + 0 * border.values)
-    values = arrow.join(own, border.values)
+    unit = np.sqrt(arrow.shares) * np.ones(own.shape)
+    escape = th.SADDLE_STEP * unit / np.maximum(-own, 1)  # a steep fall needs no push
     return Axes(
-        values,
+        arrow.join(own, border.values),
         arrow.join(pull * scale, border.slope),
         move,
-        unit,
-        th.SADDLE_STEP * unit / np.maximum(-values, 1),  # a steep slope needs no push
+        arrow.join(unit, border.unit),
+        arrow.join(escape, border.escape),
         arrow.join(own, border.curvature),
         arrow.join(scale**2, border.variance),
         border.W,
@@ -214,10 +220,10 @@ def propose(objective: Objective, state: State, restriction: Restriction | None)
     gradient = here.gradient / mass[:, 0]
     hessian, metric = here.stored_hessian / mass, here.stored_psi / mass
     if isinstance(pattern, Arrow) and restriction is None:
-        axes = _levels_apart(pattern, gradient, hessian, metric)
+        axes = _levels_apart(pattern, gradient, hessian, metric, positive)
     else:
         full = pattern.expand(hessian), pattern.expand(metric)
-        axes = _eigenvectors(state.z, gradient, *full, restriction)
+        axes = _eigenvectors(state.z, gradient, *full, positive, restriction)
 
     size = abs(axes.slope) / np.maximum(abs(axes.values), th.LEAST_CURVATURE)
     decrement = (size * abs(axes.slope)).sum(axis=1)
