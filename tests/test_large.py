@@ -15,6 +15,7 @@ from joblib import parallel_config
 from numpy.testing import assert_allclose, assert_array_equal
 
 import dpdwald as dw
+from dpdwald.inference import tuning
 from dpdwald.models.regression import design as storage
 from dpdwald.solver.multistart import Search
 from tests.problems import FAMILIES, design, model_of, modelled, problem, truth
@@ -237,3 +238,18 @@ def test_simulation_and_bootstrap_on_the_cluster(cluster):
     with parallel_config("dask"):
         remote = work()
     assert tasks_done() >= before + 2 and remote == work()
+
+
+@pytest.mark.parametrize(
+    ("family", "outliers", "tau"),
+    [("poisson", 0.05, "auto"), ("gaussian", 0, "auto"), ("gamma", 0.002, "iterated")],
+)
+def test_bounds_spare_fits_but_not_the_best(family, outliers, tau, monkeypatch):
+    X, y = problem(family, 20_000, outliers=outliers)
+    model, choices, spared = model_of(family, X), [], []
+    for rows in (0, np.inf):
+        monkeypatch.setattr(tuning, "FEW_ROWS", rows)
+        path = tuning.Path(Search(0), model, y[None])
+        choices.append(path.choose(iterate=tau == "iterated")[0])
+        spared.append(len(path.pending))
+    assert choices[0] == choices[1] and spared[0] > spared[1] == 0

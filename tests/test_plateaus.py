@@ -99,3 +99,15 @@ def test_levels_of_very_different_sizes_are_no_plateau(family, link, tau):
     fit = dw.GLM(np.column_stack([ONE, GROUP > 0]), family, link).fit(y, tau)
     assert fit.converged and not fit.warnings
     assert_allclose(fit.fittedvalues, means, rtol=0.2)
+
+
+def test_a_vanishing_dispersion_does_not_hold_up_the_coefficients():
+    rng = np.random.default_rng(1)
+    X = np.column_stack([np.ones(80), rng.normal(size=80)])
+    y = rng.binomial(4, 0.3, 80)  # less spread than a Poisson's
+    plain = dw.GLM(X, "poisson").fit(y)
+    for shift in (-0.5, -0.3, -0.1, 0.1, 0.3, 0.5):
+        start = [*(plain.theta + shift), 1e-6]
+        with pytest.warns(dw.DPDWarning, match="suffices"):
+            fit = dw.GLM(X, "negative_binomial").fit(y, start=start, max_iter=60)
+        assert np.allclose(fit.params, plain.params, atol=1e-6)

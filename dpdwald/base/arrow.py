@@ -13,6 +13,9 @@ class Full:
 
     levels = np.zeros(0, int)
 
+    def store(self, matrix: Array) -> Array:
+        return matrix
+
     def expand(self, stored: Array) -> Array:
         """The matrices in full, (B, p, p)."""
         return stored
