@@ -15,7 +15,7 @@ from ..core.protocol import BaseModel
 from . import thresholds as th
 from .newton import Descents
 from .plateau import plateau
-from .status import Status, preference
+from .status import Status, among, preference
 
 Ends = TypeVar("Ends", bound=Descents)
 
@@ -101,11 +101,11 @@ def _on_plateau(objective: Objective, ends: Descents, status: Array) -> Array:
 def judge(objective: Objective, ends: Descents, known: Array | None = None) -> Minima:
     """Classify and rank the ends, (D, S). Ends whose shares are `known` are only ranked."""
     order = np.lexsort((ends.value, preference(ends.status)))
-    kept = ~np.isin(ends.status, Status.DISCARDED)
+    kept = ~among(ends.status, Status.DISCARDED)
     order = order[:, : max(1, kept.sum(axis=1).max())]
     ends = pick(ends, order)
     status = np.where(repeats(ends), Status.PRUNED, ends.status)
-    live, share = ~np.isin(status, Status.DISCARDED), np.zeros(status.shape)
+    live, share = ~among(status, Status.DISCARDED), np.zeros(status.shape)
     if known is not None:
         share = np.take_along_axis(known, order, axis=1)
     elif live.any():
@@ -116,11 +116,11 @@ def judge(objective: Objective, ends: Descents, known: Array | None = None) -> M
 
     enough = (share * objective.counted > objective.majority - 0.5) | (objective.tau == 0)
     exact = status == Status.EXACT
-    admissible = exact | (enough & np.isin(status, Status.CONVERGED))
+    admissible = exact | (enough & among(status, Status.CONVERGED))
     within_theory = admissible.copy()
     for d, s in np.argwhere(admissible & (admissible.sum(axis=1, keepdims=True) > 1)):
         within_theory[d, s] = not _outside_theory(objective, ends.z[d, s])
-    describes_majority = enough & ~np.isin(status, Status.UNUSABLE)
+    describes_majority = enough & ~among(status, Status.UNUSABLE)
     failure = np.where(admissible | describes_majority, -1, preference(status))
     value = np.where(exact, -np.inf, ends.value)
     # The last key decides first, and False comes before True.

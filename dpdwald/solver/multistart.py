@@ -14,7 +14,7 @@ from ..core.protocol import BaseModel
 from . import thresholds as th
 from .minima import Minima, judge
 from .newton import Descents, Restriction, State, Step, descend
-from .status import Status
+from .status import Status, among
 
 
 class Pruning:
@@ -96,9 +96,7 @@ class Search:
 
     def try_neighbours(self, model: BaseModel, y: Array, found: Minima) -> Minima:
         """Restart next to the best end of each search, for as long as that improves it."""
-        hopeful = np.flatnonzero(
-            ~np.isin(found.status[:, 0], (Status.EXACT, Status.CAPPED))
-        )
+        hopeful = np.flatnonzero(~among(found.status[:, 0], (Status.EXACT, Status.CAPPED)))
         for _ in range(th.ROUNDS_PER_PARAMETER * len(model.names)):
             if not len(hopeful):
                 break
@@ -108,7 +106,7 @@ class Search:
                 break
             starts = np.concatenate([best, nearby], axis=1)
             ends = self.multistart(objective, starts, th.NEIGHBOUR_SURVIVORS)
-            if np.isin(ends.status[:, 1:], Status.DISCARDED).all():
+            if among(ends.status[:, 1:], Status.DISCARDED).all():
                 break
             found, improved = _merge(objective, found, hopeful, ends)
             hopeful = hopeful[improved]
@@ -120,7 +118,7 @@ class Search:
         held = replace(self, restriction=partial(_held, axes, self.restriction))
         best = starts[np.arange(len(starts)), _values(objective, starts).argmin(axis=1)]
         ends = held.advance(objective, best[:, None])
-        ends.status[~np.isin(ends.status, Status.UNUSABLE)] = Status.HELD
+        ends.status[~among(ends.status, Status.UNUSABLE)] = Status.HELD
         return ends
 
 

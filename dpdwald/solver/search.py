@@ -14,7 +14,7 @@ from ..core.protocol import BaseModel
 from . import thresholds as th
 from .minima import Minima, judge
 from .multistart import Search
-from .status import Status
+from .status import Status, among
 
 
 def _in_standard_order(model: BaseModel, y: Array) -> tuple[BaseModel, Array]:
@@ -38,7 +38,7 @@ def _needs_sample(search: Search, model: BaseModel) -> bool:
 
 def _contenders(sample: Objective, found: Minima) -> Array:
     """The ends whose H on the sample is within a few standard errors of the best."""
-    usable = np.flatnonzero(~np.isin(found.status[0], Status.UNUSABLE))
+    usable = np.flatnonzero(~among(found.status[0], Status.UNUSABLE))
     if len(usable) < 2 or not np.isfinite(found.value[0, 0]):
         return np.zeros(1, int)
     terms = sample.terms(found.z[0, usable])

@@ -1,7 +1,7 @@
 # Generated from nbs/internals/solver/status.ipynb. Edit the notebook.
 """The codes that the solver reports."""
 
-__all__ = ["Status", "preference"]
+__all__ = ["Status", "among", "preference"]
 
 import numpy as np
 
@@ -31,6 +31,11 @@ class Status:  # plain integers, which NumPy compares much faster than an Enum's
 
 _PLACE = np.zeros(max(Status.BEST_FIRST) + 1, int)
 _PLACE[list(Status.BEST_FIRST)] = range(len(Status.BEST_FIRST))
+
+
+def among(status: Array, codes: tuple[int, ...]) -> Array:
+    """As `np.isin`, at a tenth of its cost for a few descents."""
+    return (sum(1 << code for code in codes) >> status & 1).astype(bool)
 
 
 def preference(status: Array) -> Array:
