@@ -3,11 +3,17 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 import dpdwald as dw
 
 TAU = 0.5
-DISPERSION = {"gaussian": [1.0], "gamma": [0.2], "negative_binomial": [0.3]}
+DISPERSION = {
+    "gaussian": [1.0],
+    "gamma": [0.2],
+    "negative_binomial": [0.3],
+    "weibull": [0.5],
+}
 
 
 @dataclass
@@ -38,6 +44,16 @@ def make(family: str, n: int, k: int, level: float = 1.5, seed: int = 0) -> Data
     X[:, 0] = 1
     theta = coefficients(family, k, level)
     return Data(family, X, responses(family, X, theta, seed), theta)
+
+
+def with_factor(n: int, levels: int) -> tuple[pd.DataFrame, np.ndarray]:
+    """Counts for "y ~ a + b + c + g", and the true coefficients."""
+    rng = np.random.default_rng(0)
+    X, group = rng.normal(size=(n, 3)), rng.integers(levels, size=n)
+    slopes, effects = np.array([0.3, -0.3, 0.2]), rng.normal(1.5, 0.3, levels)
+    y = responses("poisson", (X @ slopes + effects[group])[:, None], np.ones(1), 0)
+    frame = pd.DataFrame(X, columns=["a", "b", "c"]).assign(g=pd.Categorical(group), y=y)
+    return frame, np.array([effects[0], *slopes, *(effects[1:] - effects[0])])
 
 
 def check(fit: dw.Fit, y: np.ndarray, theta: np.ndarray) -> None:

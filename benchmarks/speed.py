@@ -2,6 +2,7 @@
 
 import shutil
 import subprocess
+import sys
 import tempfile
 import time
 import tracemalloc
@@ -12,12 +13,12 @@ from statistics import median
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import statsmodels.api as sm
+import sympy
 from glum import GeneralizedLinearRegressor
 
 import dpdwald as dw
-from benchmarks.data import TAU, Data, check, coefficients, make, responses
+from benchmarks.data import TAU, Data, check, make, with_factor
 from benchmarks.record import record
 
 Job = Callable[[], Any]
@@ -36,6 +37,8 @@ PROBLEMS = [
     ("poisson", 10**5, 100, ["glum"]),
     ("gaussian", 10**5, 100, ["statsmodels RLM"]),
 ]
+FACTORS = [(10**5, 200), (10**5, 1000), (10**6, 50)]  # rows and levels
+GUARDED = [("gaussian", 10**5, ["lmrob"]), ("poisson", 10**5, []), ("poisson", 10**6, [])]
 R_CALLS = {"glmrob": "glmrob(y ~ X - 1, family = poisson)", "lmrob": "lmrob(y ~ X - 1)"}
 R_SCRIPT = """
 suppressMessages(library(robustbase))
@@ -46,12 +49,12 @@ cat(median(replicate({repeats} + 1, once())[-1]))
 """
 
 
-def medians(jobs: dict[str, Job], budget: float = 12) -> dict[str, float]:
+def medians(jobs: dict[str, Job], budget: float = 5) -> dict[str, float]:
     """Median seconds of each job. They take turns, so that all meet the same load."""
     times: dict[str, list[float]] = {name: [] for name in jobs}
     for turn in range(52):
         for name, job in jobs.items():
-            if sum(times[name]) < budget and (turn < 8 or sum(times[name]) < 2):
+            if sum(times[name]) < budget and (turn < 6 or sum(times[name]) < 1):
                 start = time.perf_counter()
                 job()
                 times[name].append(time.perf_counter() - start)
@@ -63,6 +66,11 @@ def robustbase_version() -> str | None:
         return None
     ask = ["Rscript", "-e", 'cat(format(packageVersion("robustbase")))']
     return subprocess.run(ask, capture_output=True, text=True).stdout or None
+
+
+def in_r(peers: list[str], data: Data) -> dict[str, float]:
+    wanted = [peer for peer in peers if peer in R_CALLS and robustbase_version()]
+    return {peer: time_in_r(peer, data) for peer in wanted}
 
 
 def time_in_r(peer: str, data: Data) -> float:
@@ -102,9 +110,7 @@ def row(problem: str, times: dict[str, float]) -> dict[str, Any]:
 def against_peers(family: str, n: int, k: int, peers: list[str]) -> dict[str, Any]:
     data = make(family, n, k)
     jobs = {peer: python_peer(peer, data) for peer in peers if peer not in R_CALLS}
-    times = medians({"dpdwald": ours(data), **jobs})
-    if robustbase_version():
-        times |= {peer: time_in_r(peer, data) for peer in peers if peer in R_CALLS}
+    times = medians({"dpdwald": ours(data), **jobs}) | in_r(peers, data)
     return row(f"{family}, {n:,} × {k}", times)
 
 
@@ -113,20 +119,75 @@ def large_counts() -> dict[str, Any]:
     return row("poisson, 1,000,000 × 10, counts near 5e8", medians({"dpdwald": ours(data)}))
 
 
-def large_factor(n: int = 10**5, levels: int = 200) -> dict[str, Any]:
-    rng = np.random.default_rng(0)
-    group, x = rng.integers(levels, size=n), rng.normal(size=n)
-    X = np.column_stack([np.ones(n), x, np.eye(levels)[group, 1:]])
-    theta = np.append([1.5, 0.3], 5 * coefficients("poisson", levels)[1:])
-    y = responses("poisson", X, theta, 0)
-    frame = pd.DataFrame({"y": y, "x": x, "g": pd.Categorical(group)})
-    check(dw.glm("y ~ x + g", frame, "poisson", TAU), y, theta)
-    glum = {"family": "poisson", "alpha": 0, "formula": "y ~ x + g", "drop_first": True}
+def large_factor(n: int, levels: int) -> dict[str, Any]:
+    (frame, theta), formula = with_factor(n, levels), "y ~ a + b + c + g"
+    check(dw.glm(formula, frame, "poisson", TAU), frame["y"].to_numpy(), theta)
+    glum = {"family": "poisson", "alpha": 0, "formula": formula, "drop_first": True}
     jobs: dict[str, Job] = {
-        "dpdwald": lambda: dw.glm("y ~ x + g", frame, "poisson", TAU).bse,
+        "dpdwald": lambda: dw.glm(formula, frame, "poisson", TAU).bse,
         "glum": lambda: GeneralizedLinearRegressor(**glum).fit(frame),
     }
-    return row(f"poisson formula, {n:,} rows, {levels} levels", medians(jobs))
+    return row(f"poisson formula, {n:,} rows, {levels:,} levels", medians(jobs))
+
+
+def with_option(family: str, n: int, peers: list[str], **option: Any) -> dict[str, Any]:
+    data, ((name, value),) = make(family, n, 10), option.items()
+    settings: dict[str, Any] = {"tau": TAU} | option
+    jobs: dict[str, Job] = {
+        "dpdwald": lambda: dw.GLM(data.X, family).fit(data.y, **settings).bse,
+        "the default fit": ours(data),
+    }
+    times = medians(jobs) | in_r(peers, data)
+    return row(f"{name}={value!r}, {family}, {n:,} × 10", times)
+
+
+def symbolic_weibull(n: int = 10**5) -> list[dict[str, Any]]:
+    y, scale, shape = sympy.symbols("y scale shape", positive=True)
+    a, b, x = sympy.symbols("a b x", real=True)
+    ratio = (y / scale) ** shape
+    logpdf = sympy.log(shape) - sympy.log(y) + shape * sympy.log(y / scale) - ratio
+    data, gamma = make("weibull", n, 2), ours(make("gamma", n, 2))
+
+    def as_model() -> dw.Fit:
+        written = logpdf.subs(scale, sympy.exp(a + b * x))
+        model = dw.SymbolicModel(written, y, [a, b, shape], {x: data.X[:, 1]})
+        return model.fit(data.y, TAU)
+
+    def as_family() -> dw.Fit:
+        family = dw.Density(logpdf, y, {scale: "log", shape: "log"})
+        return dw.GLM(data.X, family).fit(data.y, TAU)
+
+    expected, rows = dw.GLM(data.X, "weibull").fit(data.y, TAU).params, []
+    for name, job in {"SymbolicModel": as_model, "Density": as_family}.items():
+        assert np.allclose(job().theta[:2], expected, atol=1e-5)
+        times = medians({"dpdwald": job, "the built-in gamma": gamma})
+        rows.append(row(f"Weibull as a {name}, {n:,} rows", times))
+    return rows
+
+
+def bootstrap_at_the_limit() -> dict[str, Any]:
+    data = make("poisson", 80, 3)
+    y = dw.GLM(data.X, "poisson").sample(data.theta, rng=1)
+    with warnings.catch_warnings():  # that the Poisson family would suffice
+        warnings.simplefilter("ignore", dw.DPDWarning)
+        fit, plain = (dw.GLM(data.X, f).fit(y) for f in ("negative_binomial", "poisson"))
+    null = f"x1 = {data.theta[1]}"
+    jobs: dict[str, Job] = {
+        "dpdwald": lambda: fit.wald_test(null, "bootstrap", draws=999),
+        "the Poisson family": lambda: plain.wald_test(null, "bootstrap", draws=999),
+    }
+    return row("999 bootstrap draws, negative_binomial, 80 × 3", medians(jobs))
+
+
+def importing() -> dict[str, Any]:
+    def job(modules: str) -> Job:
+        return lambda: subprocess.check_call([sys.executable, "-c", f"import {modules}"])
+
+    jobs = {
+        "dpdwald": job("dpdwald"),
+        "pandas and scipy.special": job("pandas, scipy.special"),
+    }
+    return row("import, in a new process", medians(jobs))
 
 
 def bootstrap() -> dict[str, Any]:
@@ -143,7 +204,7 @@ def bootstrap() -> dict[str, Any]:
 def scaling(family: str) -> dict[str, Any]:
     small, large = make(family, 10**6, 10), make(family, 10**7, 10)
     job = ours(large)
-    times = medians({"small": ours(small), "large": job}, budget=25)
+    times = medians({"small": ours(small), "large": job}, budget=10)
     tracemalloc.start()
     job()
     peak = tracemalloc.get_traced_memory()[1] / large.X.nbytes
@@ -155,7 +216,10 @@ def scaling(family: str) -> dict[str, Any]:
 def main() -> None:
     warnings.filterwarnings("ignore", module="statsmodels|glum")
     fits = [against_peers(*problem) for problem in PROBLEMS]
-    fits += [large_counts(), large_factor(), bootstrap()]
+    fits += [large_counts(), *(large_factor(*size) for size in FACTORS)]
+    fits += [with_option(*problem, guard=True) for problem in GUARDED]
+    fits += [with_option("poisson", 10**5, [], tau="auto"), *symbolic_weibull()]
+    fits += [bootstrap(), bootstrap_at_the_limit(), importing()]
     growth = [scaling(family) for family in ("poisson", "gaussian")]
     peers = ("glum", "statsmodels")
     record("speed", peers, robustbase=robustbase_version(), fits=fits, scaling=growth)

@@ -17,7 +17,7 @@ __all__ = [
 
 import copy
 from collections.abc import Iterable
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -188,7 +188,7 @@ class Design:
     def _one_gram(self, weights: Array) -> Array:
         if len(self.Z) < WIDE:
             tiles = ((self.Z[:, rows], weights[rows]) for rows in self._tiles())
-            return sum((Z * w) @ Z.T for Z, w in tiles)
+            return reduce(np.add, ((Z * w) @ Z.T for Z, w in tiles))
         # A matrix times its own transpose takes half the work, but needs positive weights.
         scaled, negative = self.Z * np.sqrt(abs(weights)), weights < 0
         return scaled @ scaled.T - 2 * (part := scaled[:, negative]) @ part.T
