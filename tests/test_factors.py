@@ -82,6 +82,8 @@ def test_codes_give_the_dense_fit(both, formula, family, options):
     fit = pickle.loads(pickle.dumps(fit))
     assert fit.converged and list(map(str, fit.warnings)) == list(map(str, dense.warnings))
     assert_array_equal(fit.model.X, dense.model.X)
+    ones = fit.model.design.tally(lambda X: X == 1, data["m"].to_numpy(float))
+    assert_array_equal(ones, data["m"].to_numpy() @ (dense.model.X == 1))
     assert_allclose(fit.theta, dense.theta, rtol=1e-6, atol=1e-8)
     assert_allclose(fit.cov_params(), dense.cov_params(), rtol=1e-5, atol=1e-9)
     assert_allclose(fit.wald_test_terms(), dense.wald_test_terms(), rtol=1e-4, atol=1e-12)

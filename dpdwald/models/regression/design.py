@@ -16,7 +16,7 @@ __all__ = [
 ]
 
 import copy
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property, reduce
 from typing import Any
 
@@ -123,6 +123,10 @@ class Design:
         """The columns, less any that only mark the levels of a large factor."""
         return self.numbers()
 
+    def tally(self, test: Callable[[Array], Array], weights: Array) -> Array:
+        """The total weight of the entries in each column that pass a test."""
+        return weights @ test(self.X)
+
     def largest(self) -> Array:
         """The largest size of an entry in each column."""
         return abs(self.X).max(axis=0)
@@ -222,6 +226,10 @@ class FactorDesign(Design):
         steps = np.count_nonzero(np.diff(np.sort(self.X.table, axis=0), axis=0), axis=0)
         wanted = np.union1d(self.varying, self.levels[steps >= FEW_VALUES])
         return self.X[:, wanted if len(wanted) else [0]]
+
+    def tally(self, test: Callable[[Array], Array], weights: Array) -> Array:
+        by_level = self.X.by_level(weights) @ test(self.X.table)
+        return self._join(by_level, weights @ test(self.X.dense))
 
     def largest(self) -> Array:
         return self._join(self.sizes, abs(self.X.dense).max(axis=0))
