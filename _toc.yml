@@ -11,6 +11,7 @@ parts:
       - file: nbs/guide/positive
       - file: nbs/guide/planning
       - file: nbs/guide/choosing_tau
+      - file: nbs/guide/model_choice
       - file: nbs/guide/messy_data
       - file: nbs/guide/large_data
       - file: nbs/guide/scikit_learn

@@ -2,6 +2,7 @@
 """Diagnostic and planning plots; each takes and returns Matplotlib axes."""
 
 __all__ = [
+    "CROSSES",
     "LETTER",
     "SPOTS",
     "CURVE_POINTS",
@@ -24,7 +25,6 @@ from scipy import special
 
 from .base.checks import Array, as_floats, check_choice
 from .base.distances import remoteness
-from .families.links import LINKS
 from .inference.wald import WaldTest
 from .results.effects import Rows
 from .results.fit import Fit, state_of
@@ -39,6 +39,7 @@ def _axes(ax: Axes | None, x: str, y: str) -> Axes:
     return ax
 
 
+CROSSES = 500  # that the names avoid; among more there is no clear spot anyway
 LETTER = np.array([6.0, 10.0])  # the width and height of a label's letter, in points
 SPOTS = sorted(product(range(-48, 49, 6), range(-50, 51, 10)), key=lambda s: np.hypot(*s))
 
@@ -52,11 +53,11 @@ def _mark(ax: Axes, fit: Fit, x: Array, y: Array, marked: Array, most: int) -> N
     ax.plot(x[plain], y[plain], "o", color="C0")
     ax.plot(x[marked], y[marked], "X", color="C1", markersize=6)
     ax.autoscale_view()
-    size, named = np.array(ax.bbox.size) * 72 / ax.figure.dpi, marked[:most]
-    points = np.column_stack([x, y])[named]
+    size = np.array(ax.bbox.size) * 72 / ax.figure.dpi
+    points = np.column_stack([x, y])[marked[: max(most, CROSSES)]]
     places = (ax.transScale + ax.transLimits).transform(points) * size
     taken, halves = places, np.full(places.shape, 3.0)
-    for row, point, place in zip(named, points, places, strict=True):
+    for row, point, place in zip(marked[:most], points, places, strict=False):
         name = str(row if labels is None else labels[row])
         spots, half = place + SPOTS, LETTER * [len(name), 1] / 2
         clashes = (abs(spots[:, None] - taken) < halves + half).all(axis=2).any(axis=1)
@@ -184,15 +185,6 @@ def diagnostics(fit: Fit, axes: Any = None, *, label: int = 12) -> Any:
 CURVE_POINTS = 30
 
 
-def _band(fit: Fit, table: Any) -> Array:
-    """The ends of the intervals, (2, rows)."""
-    family, mean = fit.model.family, table["estimate"].to_numpy()
-    link = LINKS[family.mean_link or family.scale]
-    centre = link.predictor(mean)
-    half = (table.get("upper", mean) - mean) / link.mean(centre).first
-    return np.array([link.mean(centre + sign * np.asarray(half)).value for sign in (-1, 1)])
-
-
 def means(
     fit: Fit,
     term: str,
@@ -225,7 +217,8 @@ def means(
     others = table.index.names[:-1]
     parts = table.groupby(others, sort=False) if others else [((), table)]
     for j, (key, part) in enumerate(parts):
-        x, mean, band = part.index.get_level_values(-1), part["estimate"], _band(fit, part)
+        x, mean = part.index.get_level_values(-1), part["estimate"]
+        band = np.array([part.get(end, mean) for end in ("lower", "upper")])
         words = ", ".join(f"{n} = {v}" for n, v in zip(others, key, strict=True))
         if curve:
             (line,) = ax.plot(x, mean, label=words)

@@ -32,6 +32,7 @@ from dpdwald.results.testing import (
 
 from ..base.checks import Array, check_probability, listing, name_rows
 from ..base.errors import UndefinedError
+from ..families.links import LINKS
 from ..inference.parser import match_name
 from .averages import covariates_of, row_counts, total
 from .state import State
@@ -59,8 +60,9 @@ class Rows:
             names.setdefault(name.removesuffix("="), name)
         if isinstance(typed, str) and (found := match_name(typed, list(names))):
             return names[found]
+        shown = repr(typed) if isinstance(typed, str) else f"This {type(typed).__name__}"
         raise ValueError(
-            f"{typed!r} is not a variable of the model, which has "
+            f"{shown} is not a variable of the model, which has "
             f"{listing(names, 12) or 'none'}. {remedy}"
         )
 
@@ -275,7 +277,19 @@ def means(fit: State, term: Any, by: Any, at: Any, *options: Any) -> pd.DataFram
         at[name] = values if isinstance(values, list) else [values]
     cells = [(key, data.average(rows, values)) for key, rows, values in data.cells(by, at)]
     notes = [_coverage(data, f"The mean of {response}", at)]
-    return _table(data, cells, response, notes, options)
+    table = _table(data, cells, response, notes, options)
+    if not fit.undefined:
+        _keep_in_range(table, fit.model)
+    return table
+
+
+def _keep_in_range(table: pd.DataFrame, glm: Any) -> None:
+    """Make the intervals symmetric on the family's scale, such as the logit of a chance."""
+    link = LINKS[glm.family.mean_link or glm.family.scale]
+    centre = link.predictor(mean := table["estimate"].to_numpy())
+    for end in ("lower", "upper"):
+        moved = centre + (table[end].to_numpy() - mean) / link.mean(centre).first
+        table[end] = np.where(np.isfinite(moved), link.mean(moved).value, table[end])
 
 
 def _usual_values(data: Rows, name: str) -> list[Any]:

@@ -129,6 +129,7 @@ class Fit:
         """The share of the response's variation explained, in the rows not rejected.
 
         At tau = 0 it is the R-squared of least squares, and Efron's for other families.
+        It can be a little below 0 for a model that explains nothing.
         Each model rejects its own rows, so choose among models by `aic` and not by this.
         """
         return criteria.rsquared(self._state)
@@ -390,7 +391,9 @@ class Fit:
 
         The values are those in `at`, or else a factor's levels, or a number's quartiles
         (all its values, if there are at most ten). With no `term` the rows are averaged
-        as they are. The arguments, the rows and the table are those of `effects`.
+        as they are. The arguments, the rows and the table are those of `effects`. The
+        intervals stay in the mean's range: they are symmetric in the logit of a chance, or
+        the logarithm of a positive mean.
 
         Examples
         --------
