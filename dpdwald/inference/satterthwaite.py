@@ -40,15 +40,27 @@ class Shares:
     units: float
     spent: int  # how many of the units the fit has used up
 
+    def _squares(self, parts: Array) -> Array:
+        """Each root row's part of tr(A A), by the shorter loop: over r, or over a unit."""
+        (_, N, r), total = parts.shape, np.zeros(parts.shape[:2])
+        sizes = np.diff(self.first, append=N)
+        if r <= sizes.max():
+            for j in range(r):
+                column = np.add.reduceat(parts * parts[..., j, None], self.first, axis=1)
+                total[:, self.first] += np.square(column).sum(axis=2)
+            return total
+        unit = np.arange(len(sizes)).repeat(sizes)
+        for lag in range(sizes.max()):
+            inner = (parts[:, lag:] * parts[:, : N - lag]).sum(axis=2)
+            total[:, lag:] += (2 if lag else 1) * inner**2 * (unit[lag:] == unit[: N - lag])
+        return total
+
     def _degrees(self, slopes: Array) -> Array:
         r = slopes.shape[1]
         axes = np.linalg.qr((slopes @ self.basis).transpose(0, 2, 1))[0]
-        traces, squares = np.zeros((2, len(slopes), len(self.first)))
         parts = self.roots @ axes
-        for j in range(r):  # one column of every A at a time, to bound the memory
-            column = np.add.reduceat(parts * parts[..., j, None], self.first, axis=1)
-            traces += column[..., j]
-            squares += np.square(column).sum(axis=2)
+        traces = np.add.reduceat(np.square(parts).sum(axis=2), self.first, axis=1)
+        squares = np.add.reduceat(self._squares(parts), self.first, axis=1)
         unseen = np.maximum(r - traces @ self.counts, 0)
         return r * (r + 1) / ((traces**2 + squares) @ self.counts + 2 * self.rest * unseen)
 

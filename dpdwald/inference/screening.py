@@ -278,10 +278,12 @@ GROUPS = 60  # half are led by the most remote rows, and half by a spread of oth
 
 def _is_cluster(ratio: Array, counts: Array, n: float) -> bool:
     """Whether a group lies at one distance, unlike the tail of a skewed covariate."""
+    if counts.sum() <= max(1, CLUSTER_SHARE * n):
+        return False
     distance = np.sqrt(ratio)
     middle = _median(distance, counts)
     compact = _median(abs(distance - middle), counts) < COMPACT * middle
-    return bool(counts.sum() > max(1, CLUSTER_SHARE * n) and middle**2 > REMOTE and compact)
+    return middle**2 > REMOTE and compact
 
 
 def _judge_group(
@@ -299,7 +301,8 @@ def _judge_group(
     weights = counts * reach**2
     typical = _median(abs(reach), weights)
     scaled = residuals * typical / reach
-    median = _median(scaled, weights)
+    if not abs(median := _median(scaled, weights)) > MATERIAL:
+        return False, False
     spread = max(1, _median(abs(scaled - median), weights) / MAD)
     # The core's error is common to the group, so it does not average out.
     common = _median(np.nan_to_num((residuals / scores) ** 2, nan=1), weights) - 1
@@ -308,7 +311,7 @@ def _judge_group(
     apart = (abs(median) > GROSS) & (scaled / median < APART) & (abs(scores) < CLOSE)
     if size > bounds[0] and abs(median) > GRAVE:
         return ~apart, False
-    return False, size > bounds[1] and abs(median) > MATERIAL
+    return False, size > bounds[1]
 
 
 def _groups(where: Remoteness, counts: Array) -> Iterator[tuple[Array, Array]]:
@@ -332,10 +335,11 @@ def _judge_remote(task: Task, where: Remoteness, core: Verdict) -> tuple[Array, 
     for group, reach in _groups(where, task.counts):
         counts = task.counts[group]
         cluster = _is_cluster(where.ratio[group], counts, n)
+        bad: Any  # for the whole group, or for each member
         if task.binary:
             rates = BINARY_CLUSTER if cluster else BINARY_TAIL
-            bad, unsure = (
-                _discoveries(core.pvalues[group], counts, q).any() for q in rates
+            bad, unsure = map(
+                bool, (_discoveries(core.pvalues[group], counts, q).any() for q in rates)
             )
         else:
             residuals, scores = core.residuals[group], core.scores[group]

@@ -304,7 +304,7 @@ def levels(ev: Evidence) -> Finding | None:
     if not (suspect and hasattr(type(model), "X")) or model.lazy or _is_binary(ev):
         return None
     lost = fit.weights < np.exp(-fit.tau * REJECTED**2 / 2)
-    if lost.sum() < FEWEST_LOST:
+    if lost.sum() < FEWEST_LOST or ev.covariates[0].shape[1] + 1 >= model.ncoef:
         return None
     mixed, size, gone = model.add_up(_tally, lost[None])
     n, all_gone = model.count(np.ones(model.nrows)), model.count(lost)
