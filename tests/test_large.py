@@ -1,6 +1,7 @@
 """The search on a sample of the rows, in memory and on a Dask cluster."""
 
 import pickle
+import warnings
 from itertools import product
 
 import cloudpickle
@@ -253,3 +254,13 @@ def test_bounds_spare_fits_but_not_the_best(family, outliers, tau, monkeypatch):
         choices.append(path.choose(iterate=tau == "iterated")[0])
         spared.append(len(path.pending))
     assert choices[0] == choices[1] and spared[0] > spared[1] == 0
+
+
+def test_a_minimum_of_the_sample_may_be_impossible_for_other_rows():
+    rng = np.random.default_rng(0)
+    X = np.column_stack([np.ones(20_000), rng.normal(size=(20_000, 3))])
+    y = rng.poisson(np.exp(X @ [1.5, 0.3, -0.3, 0.2]))
+    with warnings.catch_warnings():  # the fit ends at the edge of the link's domain
+        warnings.simplefilter("ignore", dw.DPDWarning)
+        fit = dw.GLM(X, "poisson", "identity").fit(y)
+    assert np.isfinite(fit.objective) and fit.fittedvalues.min() > 0

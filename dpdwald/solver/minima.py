@@ -38,7 +38,13 @@ def central(model: BaseModel, z: Array, y: Array) -> Array:
 
 
 def _count_central(z: Array, tau: float, part: BaseModel, y: Array) -> Array:
-    return part.count(central(part, z, y))
+    if not part.discrete or part.nrows < th.WORTH_SIFTING:
+        return part.count(central(part, z, y))
+    # Both tails include the count itself, so only improbable counts need theirs.
+    inside = part.at(z).log_density(y) > np.log(th.TAIL)
+    if len(rest := np.flatnonzero(~inside.all(axis=0))):
+        inside[:, rest] = central(part.take(rest), z, y[:, rest])
+    return part.count(inside)
 
 
 def _count_exact(z: Array, tau: float, part: BaseModel, y: Array) -> Array:

@@ -16,6 +16,7 @@ __all__ = [
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
@@ -136,21 +137,16 @@ class Axes(NamedTuple):
     escape: Array  # the distance to go from a saddle
     curvature: Array  # the least that concerns each coordinate; it broadcasts to (B, p)
     variance: Array  # the diagonal of the metric's inverse
-    W: Array
+    W: Array  # the preconditioner, for going back to a surface
 
 
 def _eigenvectors(
-    z: Array,
-    gradient: Array,
-    hessian: Array,
-    metric: Array,
-    positive: Array,
-    restriction: Restriction | None = None,
+    gradient: Array, hessian: Array, metric: Array, positive: Array, tangent: Any = None
 ) -> Axes:
     W = _preconditioner(metric)
     gradient, hessian = (gradient[:, None] @ W)[:, 0], W.mT @ hessian @ W
-    if restriction is not None:
-        gradient, hessian = _tangent(restriction, z, W, gradient, hessian)
+    if tangent is not None:
+        gradient, hessian = tangent(W, gradient, hessian)
     hessian[~np.isfinite(hessian)] = 0
     values, vectors = np.linalg.eigh(hessian)
 
@@ -174,7 +170,7 @@ def _levels_apart(
     F = np.where(own[:, None] > th.CONVEX, F, expected_F)
     rest = gradient[:, arrow.border] - _apply(F, pull)
     forms = arrow.followed(hessian, F), arrow.followed(metric, F)
-    border = _eigenvectors(rest, rest, *forms, positive[arrow.border])
+    border = _eigenvectors(rest, *forms, positive[arrow.border])
 
     def move(distance: Array) -> Array:
         shared = border.move(distance[:, arrow.border])
@@ -223,7 +219,8 @@ def propose(objective: Objective, state: State, restriction: Restriction | None)
         axes = _levels_apart(pattern, gradient, hessian, metric, positive)
     else:
         full = pattern.expand(hessian), pattern.expand(metric)
-        axes = _eigenvectors(state.z, gradient, *full, positive, restriction)
+        tangent = restriction and partial(_tangent, restriction, state.z)
+        axes = _eigenvectors(gradient, *full, positive, tangent)
 
     size = abs(axes.slope) / np.maximum(abs(axes.values), th.LEAST_CURVATURE)
     decrement = (size * abs(axes.slope)).sum(axis=1)

@@ -71,6 +71,9 @@ def _search_sample(search: Search, model: BaseModel, y: Array) -> Minima:
         ends = search.advance(middle, z)
         z = np.where((ends.status == Status.MINIMUM)[..., None], ends.z, z)
     ends = search.advance(objective, z)
+    if (ends.status == Status.INVALID).all():  # some other row is outside a link's domain
+        objective.fixed_psi, starts = None, part.starts(sample, search.tau, search.effort)
+        return judge(objective, search.multistart(objective, starts, th.SURVIVORS))
     # A plain minimum with a share far above a half need not be examined on every row.
     safe = (found.share > th.SAFE_SHARE) & (
         abs(ends.typical - found.typical) < th.SAFE_CHANGE

@@ -53,6 +53,7 @@ __all__ = [
     "FAR_BEHIND",
     "ROUNDS_PER_PARAMETER",
     "TAIL",
+    "WORTH_SIFTING",
     "SAME_VALUE",
     "SAME_POINT",
     "SAME_ZERO",
@@ -130,6 +131,7 @@ ROUNDS_PER_PARAMETER = 2  # a round of neighbours mends about one coefficient
 
 # The choice among minima.
 TAIL = 0.0005  # each tail outside the central 99.9%, which defines admissibility
+WORTH_SIFTING = 1000  # rows; the tails of fewer cost less than picking some out
 SAME_VALUE = 1e-9  # relative; well above the error of a converged H
 SAME_POINT, SAME_ZERO = 1e-3, 1e-9  # relative, absolute; loose, as H must agree too
 NEGLIGIBLE_ROWS = 0.01  # all the rows so certain expect this many contrary responses

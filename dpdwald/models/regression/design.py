@@ -137,13 +137,12 @@ class Design:
         if self.precise:
             return np.ascontiguousarray(precise_product(self.X, self.basis).T)
         Z = np.empty((len(self.basis), self.nrows))
-        for rows in self._tiles():
+        for rows in self._tiles(len(Z)):
             np.matmul(self.basis.T, self.X[rows].T, out=Z[:, rows])
         return Z
 
-    def _tiles(self) -> list[slice]:
-        """Runs of rows that a narrow design's products can keep in the cache."""
-        k = len(self.basis)
+    def _tiles(self, k: int) -> list[slice]:
+        """Runs of rows that the products of a few columns can keep in the cache."""
         return split(self.nrows, CELLS // max(k, 1) if k < WIDE else self.nrows)
 
     def predict(self, coordinates: Array) -> Array:
@@ -191,7 +190,7 @@ class Design:
 
     def _one_gram(self, weights: Array) -> Array:
         if len(self.Z) < WIDE:
-            tiles = ((self.Z[:, rows], weights[rows]) for rows in self._tiles())
+            tiles = ((self.Z[:, at], weights[at]) for at in self._tiles(len(self.Z)))
             return reduce(np.add, ((Z * w) @ Z.T for Z, w in tiles))
         # A matrix times its own transpose takes half the work, but needs positive weights.
         scaled, negative = self.Z * np.sqrt(abs(weights)), weights < 0
@@ -209,14 +208,16 @@ class FactorDesign(Design):
         self.levels, self.varying, self.codes = X.fixed, X.varying, X.codes
         # A level's coordinate times its scale is what it adds to the linear predictor.
         self.scale = np.einsum("lj,jl->l", X.table, basis[np.ix_(X.fixed, X.fixed)])
-        self.centres = (X.table @ basis[np.ix_(X.fixed, X.varying)]).T.copy()
+        centres = (X.table @ basis[np.ix_(X.fixed, X.varying)]).T
+        self.Z = basis[np.ix_(X.varying, X.varying)].T @ X.dense.T
+        self.Z += centres.take(X.codes, axis=1)
         self.sizes = abs(X.table).max(axis=0)
 
     def __getitem__(self, rows: slice | Array) -> Design:
         part = copy.copy(self)
         part.X = self.X.take(rows)
         part.codes, part.nrows = part.X.codes, len(part.X)
-        vars(part).pop("Z", None)
+        part.Z = self.Z[:, rows] if isinstance(rows, slice) else self.Z.take(rows, axis=1)
         return part
 
     def compact(self) -> Array:
@@ -242,11 +243,6 @@ class FactorDesign(Design):
     def coordinates(self, effects: Array, slopes: Array) -> Array:
         """Those that add `effects` to the levels, and have these slopes in Z."""
         return self._join(effects / self.scale, slopes)
-
-    @cached_property
-    def Z(self) -> Array:
-        inner = self.basis[np.ix_(self.varying, self.varying)]
-        return inner.T @ self.X.dense.T + self.centres.take(self.codes, axis=1)
 
     def predict(self, coordinates: Array) -> Array:
         effects = coordinates[..., self.levels] * self.scale
@@ -283,7 +279,8 @@ class FactorDesign(Design):
         weights = np.broadcast_to(weights, (len(weights), self.nrows))
         gram = np.zeros((len(weights), len(self.Z) + 1, len(self.basis)))
         for stored, w in zip(gram, weights, strict=True):
-            stored[:-1] = self.totals(self.Z * w)
+            edge = self.X.by_level(self.Z * w) * self.scale
+            stored[:-1] = self._join(edge, self._one_gram(w))
             stored[-1, self.levels] = self.X.by_level(w) * self.scale**2
         return gram
 

@@ -378,6 +378,7 @@ class GLM(Model):
 
     @property
     def design(self) -> Design:
+        """The first parameter's design, in the form that the solver uses."""
         return self.designs.each[0]
 
     @property
