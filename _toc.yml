@@ -36,7 +36,6 @@ parts:
       - file: nbs/theory/minima
       - file: nbs/theory/glm
       - file: nbs/theory/asymptotics
-      - file: nbs/theory/hypotheses
       - file: nbs/theory/statistic
       - file: nbs/theory/power
       - file: nbs/theory/influence

@@ -10,8 +10,9 @@ from joblib import Parallel, delayed
 import dpdwald as dw
 from benchmarks.record import record
 from dpdwald.inference.bootstrap import Rule
-from dpdwald.inference.power import LocalView
-from dpdwald.inference.statistic import Reference, f_reference
+from dpdwald.inference.calibration import f_reference
+from dpdwald.inference.local_view import LocalView
+from dpdwald.inference.statistic import Reference
 
 ALPHA, TRIALS = 0.05, 10
 # The intercept, the dispersion, and the slope of the alternative at 50 rows.

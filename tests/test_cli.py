@@ -12,7 +12,7 @@ import sympy as sp
 import dpdwald as dw
 from dpdwald.cli import conclusion, main
 from dpdwald.families.registry import FAMILIES
-from dpdwald.inference import power, statistic
+from dpdwald.inference import local_view, statistic
 from dpdwald.symbolic import brute_force, verification
 
 
@@ -56,7 +56,7 @@ def test_verify_passes(capsys):
     "row, owner, name, spoil",
     [
         ("statistic", statistic, "standardise", lambda z: z * np.sqrt(60)),
-        ("power", power.LocalView, "spread", lambda sigma: 1.001 * sigma),
+        ("power", local_view.LocalView, "spread", lambda sigma: 1.001 * sigma),
         ("sample_size", dw.WaldTest, "sample_size", lambda n: n + 1),
         (
             "moments_poisson",

@@ -28,11 +28,12 @@ from dpdwald.inference.bootstrap import (
 from ..base.blocks import distribute, seeded_chunks
 from ..base.errors import DPDWarning, UndefinedError, warn
 from ..core.protocol import BaseModel
+from ..inference.calibration import f_reference
 from ..inference.guard import check_switch, guarded_estimate
 from ..inference.hypotheses import Null
-from ..inference.power import LocalView
+from ..inference.local_view import LocalView
 from ..inference.screening import locate_rows
-from ..inference.statistic import Reference, f_reference
+from ..inference.statistic import Reference
 from ..inference.wald import WaldTest
 from ..results.testing import choose_method
 

@@ -13,6 +13,7 @@ __all__ = [
     "check_rank",
     "cancels",
     "precise_product",
+    "standardise",
 ]
 
 from collections.abc import Callable, Sequence
@@ -127,3 +128,18 @@ def precise_product(A: Array, B: Array) -> Array:
     high_A, high_B = _leading_bits(A, bits, -1), _leading_bits(B, bits, 0)
     with np.errstate(invalid="ignore"):  # infinite entries give NaN
         return high_A @ high_B + (high_A @ (B - high_B) + (A - high_A) @ B)
+
+
+def standardise(loadings: Array, right: Array) -> Array:
+    """inv(R') right, where R'R = loadings loadings'; NaN where that matrix is singular.
+
+    `loadings` is (B, r, p) and `right` is (B, r, columns).
+    """
+    with np.errstate(all="ignore"):
+        size = abs(loadings).max(axis=2, keepdims=True)
+        unit = np.nan_to_num(loadings / size)
+        lower = upper_factor(unit.transpose(0, 2, 1)).transpose(0, 2, 1)
+        diagonal = lower.diagonal(axis1=1, axis2=2)
+        regular = (abs(diagonal).min(axis=1) > 1e-15)[:, None, None]
+        lower = np.where(regular, lower * np.sign(diagonal)[:, None], np.eye(size.shape[1]))
+        return np.where(regular, np.linalg.solve(lower, right / size), np.nan)

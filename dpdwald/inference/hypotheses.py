@@ -1,4 +1,4 @@
-# Generated from nbs/theory/hypotheses.ipynb. Edit the notebook.
+# Generated from nbs/internals/inference/hypotheses.ipynb. Edit the notebook.
 """Simple, linear and nonlinear nulls, all as restrictions h(θ) = 0."""
 
 __all__ = ["Null", "linear_null", "Linear", "Simple", "Nonlinear", "bind"]

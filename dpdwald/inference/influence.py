@@ -1,5 +1,5 @@
 # Generated from nbs/theory/influence.ipynb. Edit the notebook.
-"""How contamination moves the statistic, the level and the power."""
+"""Whether a few bad rows can create a significant result, or hide a real one."""
 
 __all__ = ["second_order", "contaminated_power", "on_power"]
 
@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..base.checks import Array
-from .power import LocalView, k_star, noncentral_power
+from .local_view import LocalView
+from .power import k_star, noncentral_power
 
 
 def second_order(view: LocalView, IF: Array) -> Any:

@@ -57,8 +57,8 @@ from ..core.protocol import BaseModel
 from ..solver.multistart import Search
 from ..solver.search import find_minima
 from ..solver.status import Status
+from .calibration import has_dispersion
 from .residuals import predictive_residuals, quantile_residuals, whitener
-from .statistic import has_dispersion
 
 TAU_PER_ROW = 0.08  # for each spare row per coefficient; a dispersion collapses above this
 TAU_PER_EVENT = 0.015  # likewise for the rarer binary outcome; the data separate above it

@@ -9,7 +9,6 @@ import numpy as np
 from scipy import special
 
 from dpdwald.inference.power import (
-    LocalView,
     noncentral_power,
     noncentral_size,
     normal_power,
@@ -20,7 +19,8 @@ from ..base.checks import Array, as_floats, check_choice, check_probability, che
 from ..base.errors import DPDWarning, warn
 from ..core.protocol import BaseModel
 from . import influence
-from .statistic import f_reference, is_liberal
+from .calibration import f_reference, is_liberal
+from .local_view import LocalView
 
 NULL_TOLERANCE = 1e-8  # of the statistic over n: more than this is not rounding error
 

@@ -53,8 +53,8 @@ from ..base.checks import Array, listing, name_rows
 from ..base.errors import DPDWarning
 from ..core.objective import Objective, pulls
 from ..core.protocol import BaseModel
+from ..inference.calibration import TOLERABLE_LEVEL, has_dispersion, likely_level
 from ..inference.screening import TAU_PER_ROW
-from ..inference.statistic import TOLERABLE_LEVEL, has_dispersion, likely_level
 from ..solver.multistart import Search
 from ..solver.search import find_minima
 from ..solver.status import Status

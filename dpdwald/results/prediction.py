@@ -16,8 +16,9 @@ from ..base.errors import UndefinedError
 from ..base.tables import read_column, read_table
 from ..core.objective import in_batches
 from ..core.protocol import BaseModel
+from ..inference.calibration import f_reference
 from ..inference.residuals import quantile_residuals
-from ..inference.statistic import Reference, f_reference
+from ..inference.statistic import Reference
 from .state import State
 from .testing import read_method, reference_for, separate_references
 

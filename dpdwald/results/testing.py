@@ -31,20 +31,15 @@ from dpdwald.inference.bootstrap import (
     null_departures,
     restricted_estimate,
 )
-from dpdwald.inference.statistic import (
-    Reference,
-    departures,
-    extremity,
-    f_reference,
-    is_liberal,
-    standardise,
-)
 
 from ..base.checks import Array, check_choice, check_count, listing
 from ..base.errors import DPDWarning, UndefinedError, warn
+from ..base.linalg import standardise
 from ..core.protocol import BaseModel
 from ..inference.asymptotics import covariance_root
+from ..inference.calibration import f_reference, is_liberal
 from ..inference.hypotheses import Nonlinear, Null, bind, linear_null
+from ..inference.statistic import Reference, departures, extremity
 from .covariance import NEGLIGIBLE, expected_root
 from .outcome import Estimates, WaldResult
 from .state import State
