@@ -40,8 +40,10 @@ parts:
       - file: nbs/theory/power
       - file: nbs/theory/influence
       - file: nbs/theory/sandwich
-      - file: nbs/theory/bootstrap
-      - file: nbs/theory/leverage
+      - file: nbs/theory/small_samples
+      - file: nbs/theory/guard
+      - file: nbs/theory/choosing_tau
+      - file: nbs/theory/comparing
       - file: nbs/theory/tuning
       - file: nbs/theory/two_sample
       - file: nbs/theory/any_density

@@ -1,5 +1,5 @@
-# Generated from nbs/theory/leverage.ipynb. Edit the notebook.
-"""Design weights from robust distances, for outliers in the covariates."""
+# Generated from nbs/internals/base/leverage.ipynb. Edit the notebook.
+"""The weights of `design_weights="robust"`, from robust distances."""
 
 __all__ = ["START_CELLS", "STARTS", "STEPS", "REMOTE", "robust_weights"]
 

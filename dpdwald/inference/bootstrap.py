@@ -1,5 +1,5 @@
-# Generated from nbs/theory/bootstrap.ipynb. Edit the notebook.
-"""Calibrating a test by simulating from the fit under the null."""
+# Generated from nbs/internals/inference/bootstrap.ipynb. Edit the notebook.
+"""Calibrating tests and intervals by simulating from a fit."""
 
 __all__ = [
     "MAX_ROWS",
