@@ -24,32 +24,28 @@ parts:
       - file: nbs/guide/weibull
       - file: nbs/guide/extending
       - file: nbs/guide/verifying
-  - caption: "Theory"
+  - caption: "The course"
     numbered: 1
     chapters:
+      - file: nbs/theory/likelihood
       - file: nbs/theory/divergence
-      - file: nbs/theory/notation
-      - file: nbs/theory/family
       - file: nbs/theory/gaussian
-      - file: nbs/theory/poisson
-      - file: nbs/theory/objective
-      - file: nbs/theory/minima
-      - file: nbs/theory/glm
+      - file: nbs/theory/several_minima
       - file: nbs/theory/asymptotics
+      - file: nbs/theory/efficiency
+      - file: nbs/theory/poisson
       - file: nbs/theory/statistic
       - file: nbs/theory/power
       - file: nbs/theory/influence
-      - file: nbs/theory/sandwich
       - file: nbs/theory/small_samples
       - file: nbs/theory/guard
       - file: nbs/theory/choosing_tau
       - file: nbs/theory/comparing
-      - file: nbs/theory/tuning
-      - file: nbs/theory/two_sample
       - file: nbs/theory/any_density
   - caption: "The paper"
     numbered: 1
     chapters:
+      - file: nbs/paper/results
       - file: nbs/paper/designs
       - file: nbs/paper/tables
       - file: nbs/paper/figures
@@ -58,6 +54,7 @@ parts:
     chapters:
       - file: nbs/reference/api
       - file: nbs/reference/limits
+      - file: nbs/reference/notation
       - file: nbs/reference/performance
       - file: nbs/reference/coverage
       - file: nbs/reference/level

@@ -1,4 +1,4 @@
-# Generated from nbs/theory/two_sample.ipynb. Edit the notebook.
+# Generated from nbs/internals/analysis/two_sample.ipynb. Edit the notebook.
 """A Wald-type test that two independent fits share their coefficients."""
 
 __all__ = ["Comparison", "compare"]

@@ -1,4 +1,4 @@
-# Generated from nbs/theory/objective.ipynb. Edit the notebook.
+# Generated from nbs/internals/core/objective.ipynb. Edit the notebook.
 """H, its gradient and Hessian, and the matrices Ψ and Ω, as sums over rows."""
 
 __all__ = [

@@ -1,4 +1,4 @@
-# Generated from nbs/theory/family.ipynb. Edit the notebook.
+# Generated from nbs/internals/families/family.ipynb. Edit the notebook.
 """A log-density, its derivatives and its tilted moments."""
 
 __all__ = ["Vector", "Matrix", "Point", "Derivatives", "Moments", "Family"]

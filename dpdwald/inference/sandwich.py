@@ -1,4 +1,4 @@
-# Generated from nbs/theory/sandwich.ipynb. Edit the notebook.
+# Generated from nbs/internals/inference/sandwich.ipynb. Edit the notebook.
 """Empirical and clustered covariances."""
 
 __all__ = ["empirical_root", "cluster_root"]

@@ -1,4 +1,4 @@
-# Generated from nbs/theory/tuning.ipynb. Edit the notebook.
+# Generated from nbs/internals/inference/tuning.ipynb. Edit the notebook.
 """The τ that minimises an estimated mean squared error."""
 
 __all__ = ["GRID", "PILOT", "Path"]

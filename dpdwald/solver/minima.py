@@ -1,4 +1,4 @@
-# Generated from nbs/theory/minima.ipynb. Edit the notebook.
+# Generated from nbs/internals/solver/minima.ipynb. Edit the notebook.
 """The estimate is the lowest admissible local minimum."""
 
 __all__ = ["Ends", "Minima", "central", "negligible_variance", "repeats", "pick", "judge"]

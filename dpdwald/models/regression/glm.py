@@ -1,4 +1,4 @@
-# Generated from nbs/theory/glm.ipynb. Edit the notebook.
+# Generated from nbs/internals/models/regression/glm.ipynb. Edit the notebook.
 """A design, a link and a family, joined into a model."""
 
 __all__ = ["COLUMNS", "WEIGHTS", "GLMDensities", "GLM"]
