@@ -3,6 +3,9 @@
 The book is a static site, so a slider carries every frame as an SVG image, and a range
 input chooses which one shows. Each frame is an image of its own, so that the identifiers
 inside one cannot clash with those of the next.
+
+To number a slider among the figures, give its caption and name in the cell's metadata, as
+for any other figure: {"mystnb": {"figure": {"caption": "...", "name": "fig-..."}}}.
 """
 
 import base64
@@ -27,7 +30,7 @@ def _as_data_url(figure: Figure) -> str:
 
 
 _ON_INPUT = (
-    "const box = this.closest('figure'), frames = box.querySelectorAll('img');"
+    "const box = this.closest('.tau-slider'), frames = box.querySelectorAll('img');"
     "frames.forEach((frame, i) => { frame.style.display = i == this.value ? '' : 'none' });"
     "const tau = frames[this.value].dataset.tau;"
     "box.querySelector('output').value = tau; this.setAttribute('aria-valuetext', tau)"
@@ -40,37 +43,50 @@ class Slider:
 
     frames: dict[str, str]
     alt: str
-    caption: str
+    caption: str | None
+    start: str
 
     def __repr__(self) -> str:
-        return f"Slider over τ = {', '.join(self.frames)}: {self.caption}"
+        return f"Slider over τ = {', '.join(self.frames)}: {self.caption or self.alt}"
 
     def _repr_html_(self) -> str:
-        first = next(iter(self.frames))
         images = "".join(
             f'<img src="{url}" alt="{escape(self.alt)} (τ = {tau})" data-tau="{tau}" '
-            f'style="max-width: 100%{"" if tau == first else "; display: none"}">'
+            f'style="max-width: 100%{"" if tau == self.start else "; display: none"}">'
             for tau, url in self.frames.items()
         )
-        return (
-            f'<figure class="tau-slider">{images}<label>τ <input type="range" min="0" '
-            f'max="{len(self.frames) - 1}" value="0" autocomplete="off" aria-label="τ" '
-            f'aria-valuetext="{first}" oninput="{escape(_ON_INPUT)}"> '
-            f"<output>{first}</output></label>"
-            f"<figcaption>{escape(self.caption)}</figcaption></figure>"
+        control = (
+            f'<label>τ <input type="range" min="0" max="{len(self.frames) - 1}" '
+            f'value="{list(self.frames).index(self.start)}" autocomplete="off" '
+            f'aria-label="τ" aria-valuetext="{self.start}" oninput="{escape(_ON_INPUT)}"> '
+            f"<output>{self.start}</output></label>"
         )
+        if self.caption is None:  # the book supplies the figure and its caption
+            return f'<div class="tau-slider">{images}{control}</div>'
+        caption = f"<figcaption>{escape(self.caption)}</figcaption>"
+        return f'<figure class="tau-slider">{images}{control}{caption}</figure>'
 
 
 def tau_slider(
-    draw: Callable[[float], Figure], taus: Iterable[float], alt: str, caption: str
+    draw: Callable[[float], Figure],
+    taus: Iterable[float],
+    alt: str,
+    caption: str | None = None,
+    *,
+    start: float | None = None,
 ) -> Slider:
     """Draw a new figure for each τ, and put them behind a slider.
 
-    `alt` and `caption` are plain text. `draw` should fix the axes' limits, so that the
-    axes stay still while the slider moves.
+    The slider opens at `start`, or else at the first τ. `alt` is plain text, and so is
+    `caption`, which is for a slider that has no number and no caption in its cell's
+    metadata. `draw` should fix the axes' limits, so that the axes stay still while the
+    slider moves.
     """
     values = {f"{check_tau(tau):g}": float(tau) for tau in taus}
     if len(values) < 2:
         raise ValueError(f"taus must hold at least two values; got {len(values)}.")
+    opening = next(iter(values)) if start is None else f"{check_tau(start):g}"
+    if opening not in values:
+        raise ValueError(f"start must be one of {', '.join(values)}; got {opening}.")
     frames = {label: _as_data_url(draw(tau)) for label, tau in values.items()}
-    return Slider(frames, alt, caption)
+    return Slider(frames, alt, caption, opening)
