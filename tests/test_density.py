@@ -154,6 +154,23 @@ def test_a_bad_density_is_refused(change, words):
         dw.Density(**{"logpdf": EXPONENTIAL, "response": t, "params": {s: "log"}} | change)
 
 
+def test_a_kinked_density_can_be_checked_but_not_fitted():
+    y, m = sp.symbols("y m", real=True)
+    laplace = dw.Density(-abs(y - m) - sp.log(2), y, {m: "identity"})
+    with pytest.raises(ValueError, match="twice differentiable"):
+        dw.GLM(np.ones(4), laplace).fit([1, 2, 4, 3])
+
+
+@pytest.mark.parametrize("name", ["poisson", "weibull"])
+def test_the_guard_sets_aside_a_row_too_wild_to_integrate(name):
+    X = design(100, 2)
+    y = dw.GLM(X, "poisson").sample([1, 0.5], rng=0) + 0.5 * (name == "weibull")
+    X[0, 1] = 9999
+    ours, twin = (dw.GLM(X, f).fit(y, guard=True) for f in (density(name), name))
+    assert np.flatnonzero(ours.robustness_weights == 0).tolist() == [0]
+    assert_allclose(ours.params, twin.params, rtol=1e-5)
+
+
 @pytest.mark.parametrize(
     ("family", "y", "options", "words"),
     [

@@ -473,6 +473,8 @@ def test_shares_of_trials(data):
         fit = dw.glm("share ~ x", data.assign(share=stored), "binomial", trials="total")
         assert_allclose(fit.params, expected.params)
     assert "share of successes" in str(fit.summary())
+    bare = dw.GLM(fit.model.X, "Binomial", trials=data["total"]).fit(share)
+    assert np.allclose(bare.params, expected.params)
     for stored, trials in (share, 11), (share.round(2), 150):
         with pytest.raises(ValueError, match="whole number of successes"):
             dw.glm("share ~ x", data.assign(share=stored), "binomial", trials=trials)

@@ -164,6 +164,17 @@ def test_rows_in_no_fixed_order_are_refused(kind, method):
                 attempt()
 
 
+def test_a_random_order_is_refused_until_it_is_persisted():
+    frame, table, _ = keyed_frames()
+    mixed = table.map_partitions(lambda part: part.sample(frac=1))
+    for columns in (mixed[["one", "a"]], mixed[["one", "a"]].values):
+        with pytest.raises(ValueError, match="persist"):
+            dw.GLM(columns)
+    mixed = mixed.persist()
+    fits = [dw.GLM(rows[["one", "a"]]).fit(rows["y"]) for rows in (mixed, frame)]
+    assert_allclose(fits[0].params, fits[1].params, rtol=1e-6)
+
+
 @pytest.mark.parametrize("method", ["disk", "p2p"])
 def test_a_persisted_merge_keeps_its_rows_paired(cluster, method):
     frame, table, keys = keyed_frames()

@@ -1,7 +1,7 @@
 # Generated from nbs/internals/families/binomial.ipynb. Edit the notebook.
 """Successes out of a known number of trials."""
 
-__all__ = ["Binomial"]
+__all__ = ["SINGLE_PRECISION", "DECIMALS", "Binomial", "are_shares", "successes"]
 
 from functools import lru_cache
 from typing import Any
@@ -124,3 +124,27 @@ class Binomial(Family):
         )
         remedy = "Give each row's number of trials in trials=; without it there is one."
         refuse_rows(y > trials, y, f"{name} has more successes than trials", remedy, labels)
+
+
+SINGLE_PRECISION = 1e-7  # the error of a share that was stored as a float32
+DECIMALS = range(2, 7)  # the numbers of decimals to which a share may have been rounded
+
+
+def are_shares(y: Array) -> bool:
+    return bool(y.min() >= 0 and y.max() <= 1 and (y % 1).any())
+
+
+def successes(shares: Array, trials: Array, name: str, labels: pd.Index | None) -> Array:
+    """The counts that these shares of the trials stand for."""
+    counts = np.round(shares * trials)
+    error = abs(shares * trials - counts)
+    rounded = (
+        d for d in DECIMALS if abs(shares.round(d) - shares).max() < SINGLE_PRECISION
+    )
+    rounding = trials * (0.5 * 10.0 ** -next(rounded, np.inf) + SINGLE_PRECISION)
+    # From half a trial on, rounding could hide another count.
+    slack = np.where(rounding < 0.5, rounding, trials * SINGLE_PRECISION)
+    fault = f"{name}, a share of the trials, must give a whole number of successes"
+    remedy = "Give the counts themselves, or check the trials."
+    refuse_rows((error > slack) & (trials > 0), shares, fault, remedy, labels)
+    return counts

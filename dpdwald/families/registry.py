@@ -5,7 +5,7 @@ __all__ = ["FAMILIES", "find_family", "find_link"]
 
 from typing import Any
 
-from ..base.checks import check_choice
+from ..base.checks import check_choice, family_name
 from .beta import Beta
 from .binomial import Binomial
 from .family import Family
@@ -41,7 +41,7 @@ def find_family(family: Any) -> Family:
     """A family from its name, or the family itself."""
     if isinstance(family, Family):
         return family
-    return FAMILIES[check_choice(family, "family", FAMILIES)]
+    return FAMILIES[check_choice(family_name(family, FAMILIES), "family", FAMILIES)]
 
 
 def find_link(link: Any, family: Family) -> Link:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..base.checks import Array
@@ -172,6 +173,7 @@ class Problem:
     source: Source
     doubts: tuple[DPDWarning, ...]
     rows: dict[str, Array]  # the frequencies, design weights and clusters
+    positions: Array  # in the frame, of the rows that were kept; labels may repeat
 
 
 def assemble(
@@ -196,6 +198,8 @@ def assemble(
     columns = gather(
         frame, [*(c for v in sides for c in v.columns), *encoder.columns], given
     )
+
+    columns["position="] = pd.Series(np.arange(len(frame.labels)))
 
     try:
         sample = complete_rows(columns, frame.labels, drop)
@@ -233,4 +237,5 @@ def assemble(
         sample.columns["trials="] = pd.Series(response.trials)
     source = _source("; ".join(formulas), model, response, sample, encoder, common)
     doubts = dict.fromkeys(doubt for p in (mean, *others.values()) for doubt in p.doubts())
-    return Problem(model, response.y, source, tuple(map(DPDWarning, doubts)), rows)
+    warnings, positions = tuple(map(DPDWarning, doubts)), sample.columns["position="]
+    return Problem(model, response.y, source, warnings, rows, positions.to_numpy())

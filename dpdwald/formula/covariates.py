@@ -29,7 +29,7 @@ class FormulaCovariates:
         arguments = {name: given[name] for name in encoder.keys if name in given}
         columns = gather(frame, encoder.columns, arguments)
         if len(rows) < len(frame.labels):
-            columns = Sample(columns, frame.labels).take(rows.astype(int)).columns
+            columns = Sample(columns, frame.labels).take(rows).columns
         if "trials" in encoder.keys:  # they may have come from successes + failures
             columns.setdefault(encoder.keys["trials"], pd.Series(glm.trials))
         self.rows = FittedRows(Sample(columns, pd.RangeIndex(len(rows))), encoder, glm)

@@ -8,11 +8,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from ..base.checks import check_choice, family_name
+from ..base.checks import check_choice
 from ..core.weights import refuse_plain_weights
-from ..families.registry import FAMILIES, find_family
+from ..families.registry import find_family
 from ..results.fit import Fit
 from ..results.fitting import fit_model
 from .assembly import assemble
@@ -169,14 +167,12 @@ def glm(
     }
     given = {argument: value for argument, value in given.items() if value is not None}
     scope = visible_names(sys._getframe(1))
-    family = find_family(family_name(family, FAMILIES))
+    family = find_family(family)
     formulas, frame = _as_list(formula), Frame(data)
-    # Labels may repeat, so positions go along like weights to show which rows are kept.
-    given["position_weights"] = np.arange(float(len(frame.labels)))
     problem = assemble(formulas, frame, scope, given, family, link, dispersion, drop)
     rows: dict[str, Any] = {"design_weights": design_weights} | problem.rows
     covariates = FormulaCovariates(
-        frame, given, rows.pop("position_weights"), problem.source.encode, problem.model
+        frame, given, problem.positions, problem.source.encode, problem.model
     )
     return fit_model(
         problem.model,

@@ -1,16 +1,16 @@
 # Generated from nbs/internals/formula/responses.ipynb. Edit the notebook.
 """Numbers, yes and no, or successes and failures."""
 
-__all__ = ["SINGLE_PRECISION", "DECIMALS", "Response", "read_response"]
+__all__ = ["Response", "read_response"]
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ..base.checks import Array, listing, refuse_rows
+from ..families.binomial import are_shares, successes
 from .encoding import find_levels, level_codes
 from .evaluation import Declared, Expression, as_finite, as_parts
 from .frames import Sample
@@ -75,25 +75,6 @@ def _from_counts(columns: list[tuple[str, pd.Series]], labels: pd.Index) -> Resp
     return Response(columns[0][0], counts[0], (note,), counts[0] + counts[1], roles)
 
 
-SINGLE_PRECISION = 1e-7  # the error of a share that was stored as a float32
-DECIMALS = range(2, 7)  # the numbers of decimals to which a share may have been rounded
-
-
-def _from_shares(name: str, shares: Array, trials: Array, labels: pd.Index) -> Response:
-    counts = np.round(shares * trials)
-    error = abs(shares * trials - counts)
-    rounded = (
-        d for d in DECIMALS if abs(shares.round(d) - shares).max() < SINGLE_PRECISION
-    )
-    rounding = trials * (0.5 * 10.0 ** -next(rounded, np.inf) + SINGLE_PRECISION)
-    # From half a trial on, rounding could hide another count.
-    slack = np.where(rounding < 0.5, rounding, trials * SINGLE_PRECISION)
-    fault = f"{name}, a share of the trials, must give a whole number of successes"
-    remedy = "Give the counts themselves, or check the trials."
-    refuse_rows((error > slack) & (trials > 0), shares, fault, remedy, labels)
-    return Response(name, counts, (f"{name} is the share of successes among the trials.",))
-
-
 def read_response(
     sides: Sequence[Expression], sample: Sample, binomial: bool, trials: Array | None = None
 ) -> Response:
@@ -117,8 +98,9 @@ def read_response(
     declared = isinstance(values.get(name), Declared)
     if trials is not None:
         y = as_finite(column, name, labels)
-        if y.min() >= 0 and y.max() <= 1 and (y % 1).any():
-            return _from_shares(name, y, trials, labels)
+        if are_shares(y):
+            note = f"{name} is the share of successes among the trials."
+            return Response(name, successes(y, trials, name, labels), (note,))
         return Response(name, y)
     if binomial and (declared or column.dtype.kind == "O"):
         return _from_labels(column, name, labels, declared)

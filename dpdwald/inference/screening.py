@@ -31,6 +31,7 @@ __all__ = [
     "MATERIAL",
     "BINARY_TAIL",
     "BINARY_CLUSTER",
+    "WILD",
     "GROUPS",
     "FEW_ROWS",
     "Task",
@@ -273,6 +274,7 @@ CLUSTER_SHARE = 0.03  # of the rows; fewer may lie together by chance
 COMPACT = 0.15  # a median deviation of the distances, relative to their median
 GRAVE, MATERIAL = 1.5, 1.0  # the median's own size: a slight misfit is no error
 BINARY_TAIL, BINARY_CLUSTER = (0.002, 0.1), (0.2, 0.9)  # the same, as false discovery rates
+WILD = 100  # remoteness at which one gross row would outvote the rest of its group
 GROUPS = 60  # half are led by the most remote rows, and half by a spread of others
 
 
@@ -332,7 +334,8 @@ def _groups(where: Remoteness, counts: Array) -> Iterator[tuple[Array, Array]]:
 def _judge_remote(task: Task, where: Remoteness, core: Verdict) -> tuple[Array, Array]:
     """Which rows are in a group that contradicts the core, and which in a doubtful one."""
     (wrong, doubtful), n = np.zeros((2, len(where.ratio)), bool), task.counts.sum()
-    for group, reach in _groups(where, task.counts):
+    wild = core.gross & (where.ratio > WILD)  # already set aside, on their own evidence
+    for group, reach in _groups(where, task.counts * ~wild):
         counts = task.counts[group]
         cluster = _is_cluster(where.ratio[group], counts, n)
         bad: Any  # for the whole group, or for each member

@@ -69,8 +69,8 @@ class Model(BaseModel):
         start : array_like, optional
             A full theta to descend from, with no search for other minima.
         cov_type : {"model", "sandwich", "cluster"}, optional
-            "sandwich" does not assume that the model is right. The default is "model",
-            or "cluster" if there are `clusters`.
+            "sandwich" does not assume that the model is right. The default is "model";
+            or "sandwich" with `guard`, and "cluster" if there are `clusters`.
         clusters : array_like, optional
             A label for each row; rows that share one may be dependent.
         freq_weights : array_like, optional

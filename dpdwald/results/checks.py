@@ -52,7 +52,6 @@ from scipy import special
 from ..base.checks import Array, listing, name_rows
 from ..base.errors import DPDWarning
 from ..core.objective import Objective, pulls
-from ..core.protocol import BaseModel
 from ..inference.calibration import TOLERABLE_LEVEL, has_dispersion, likely_level
 from ..inference.screening import TAU_PER_ROW
 from ..solver.multistart import Search
@@ -287,13 +286,13 @@ def rejected_rows(ev: Evidence) -> Finding | None:
     return Finding(text, share > TOO_MANY)
 
 
-def _tally(part: BaseModel, lost: Array) -> Array:
+def _tally(part: Any, lost: Array) -> Array:
     """Each column's entries other than 0 and 1, its ones, and its ones in lost rows."""
-    X = np.asarray(part.X).T  # type: ignore[attr-defined]
-    ones = X == 1
-    return np.array(
-        [part.count(~ones & (X != 0)), part.count(ones), part.count(ones & (lost > 0))]
-    )
+    weights, tally = part.weights(0), part.design.tally
+    weights = np.ones(part.nrows) if weights is None else weights
+    mixed = tally(lambda X: (X != 0) & (X != 1), weights)
+    ones = [tally(lambda X: X == 1, w) for w in (weights, weights * (lost[0] > 0))]
+    return np.array([mixed, *ones])
 
 
 def levels(ev: Evidence) -> Finding | None:
@@ -301,7 +300,7 @@ def levels(ev: Evidence) -> Finding | None:
     suspect = fit.found.curvature[0] < FLAT or (
         fit.screening and not fit.screening.kept.all()
     )
-    if not (suspect and hasattr(type(model), "X")) or model.lazy or _is_binary(ev):
+    if not (suspect and hasattr(model, "design")) or model.lazy or _is_binary(ev):
         return None
     lost = fit.weights < np.exp(-fit.tau * REJECTED**2 / 2)
     if lost.sum() < FEWEST_LOST or ev.covariates[0].shape[1] + 1 >= model.ncoef:

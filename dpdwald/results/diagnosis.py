@@ -77,8 +77,7 @@ def flatness(curvature: float) -> str:
     return (
         f"In one direction the objective has only {curvature:.1%} of the curvature that "
         "the model expects, as when rows that lost their weight have extreme covariates. "
-        "Some standard errors are too small: use cov_type='sandwich' or "
-        "design_weights='robust'."
+        "Some standard errors are too small: use guard=True or cov_type='sandwich'."
     )
 
 
@@ -305,7 +304,7 @@ class Diagnosis:
             text = (
                 "The estimate may be the wrong minimum: another descent reached a lower "
                 "objective but did not converge. Look for extreme covariates, and try "
-                "design_weights='robust' or a larger max_iter."
+                "guard=True or a larger max_iter."
             )
             found.append(ConvergenceWarning(text))
         return found + self.near_separation()

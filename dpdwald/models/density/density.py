@@ -22,7 +22,6 @@ from ...families.links import LINKS
 from . import validity
 from .declaration import Declaration, check_ends
 from .numerical import NumericalDensities
-from .starts import refuse_wild_rows
 
 SCALES = ("identity", "log", "logit")
 
@@ -124,12 +123,16 @@ class Density(Family):
         self.parameters = {symbol.name: self.params[symbol] for symbol in others}
         self.mean_link = _mean_link(*ends[:, 0])
         self.guard_scale = self._density.guard_scale()
-        faults = []
+        # The formula checker needs only the score, so a kink is refused when fitting.
+        faults, self._kink = [], ""
         for z in validity.trial_values(len(params)):
             if (fault := self._fault(z)) is None:
                 return
             faults.append(fault)
-        validity.refuse_improper(faults)
+        if kinks := [f.words for f in faults if validity.KINKED in f.words]:
+            self._kink = kinks[0]
+        else:
+            validity.refuse_improper(faults)
 
     def __repr__(self) -> str:
         return f"Density({self.logpdf}, {self.response}, {self.params}, {self.support})"
@@ -185,6 +188,8 @@ class Density(Family):
         return family
 
     def check(self, y: Array, trials: Any, name: str, labels: pd.Index | None) -> None:
+        if self._kink:
+            raise ValueError(self._kink)
         rows = self._alike(validity.trial_values(len(self.params)), len(y))
         validity.check_responses(rows, y, name, labels)
 
@@ -197,9 +202,6 @@ class Density(Family):
 
     def caveats(self, phi: float, tau: float) -> list[str]:
         return [validity.unbounded_influence("an end")] if phi > 1 and tau else []
-
-    def check_starts(self, model: Any, y: Array, z: Array, tau: float) -> None:
-        refuse_wild_rows(model, y, z, tau)
 
     def start_mean(self, y: Array, trials: Any) -> Array:
         pooled = pooled_fit(self._density, y)

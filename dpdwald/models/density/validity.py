@@ -2,6 +2,7 @@
 """The checks on a hand-written log-density, and the reasons given when it fails."""
 
 __all__ = [
+    "KINKED",
     "EXACT",
     "SCORE_TOLERANCE",
     "SLOPE_TOLERANCE",
@@ -58,7 +59,7 @@ _MOVING = (
     "values, or its support depends on the parameters. Include every factor in logpdf. "
     "If a parameter is huge, rounding error may be the cause: use the limiting model"
 )
-_KINKED = (
+KINKED = (
     "the score's variance is not minus its mean slope, so logpdf is not twice "
     "differentiable in the parameters. Smooth the kink: write sqrt(r**2 + c) for Abs(r), "
     "with its own constant, or use a logistic or t density"
@@ -103,7 +104,7 @@ def find_fault(
         words = _FAULTS[outcome].format(found.values[0, 0])
     elif moving.any() or kinked.any():
         outcome = Outcome.IMPROPER
-        bad, words = (moving, _MOVING) if moving.any() else (kinked, _KINKED)
+        bad, words = (moving, _MOVING) if moving.any() else (kinked, KINKED)
     else:
         return None
     where = "" if bad.all() else f", in {name_rows(bad, labels)}"

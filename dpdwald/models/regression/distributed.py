@@ -3,6 +3,7 @@
 
 __all__ = [
     "R",
+    "SAME_READING",
     "Build",
     "read_designs",
     "over_blocks",
@@ -47,6 +48,13 @@ _SHUFFLES = re.compile(
 )
 
 
+_PERSIST = (
+    "Call frame = frame.persist(), or write the frame to Parquet, and take all the "
+    "columns from the result."
+)
+SAME_READING = 1e-9  # a sum across workers may round differently each time
+
+
 def _refuse_shuffled(value: Any, name: str) -> None:
     for key, task in value.__dask_graph__().items():
         # A persisted partition keeps its name, but is data or an alias of data.
@@ -54,9 +62,29 @@ def _refuse_shuffled(value: Any, name: str) -> None:
         if computed and _SHUFFLES.search(key_split(key)):
             raise ValueError(
                 f"{name} comes from a Dask merge, sort or shuffle, whose rows can arrive "
-                "in another order each time they are read. Call frame = frame.persist(), "
-                "or write the frame to Parquet, and take all the columns from the result."
+                f"in another order each time they are read. {_PERSIST}"
             )
+
+
+def _fingerprint(chunk: Array, name: str) -> Array:
+    """Sums that change with the order of the rows, and their scale."""
+    values = np.nan_to_num(as_floats(chunk, name, copy=False), posinf=0, neginf=0)
+    weights = np.random.default_rng(0).random(len(values)) / len(values)
+    return np.array([weights @ values, weights @ abs(values)])
+
+
+def _steady(value: da.Array, name: str) -> da.Array:
+    """The array, unless its longest chunk differs between two readings."""
+    if value.ndim in (1, 2) and value.size:
+        chunk = value.blocks[int(np.argmax(value.chunks[0]))]
+        task = delayed(partial(_fingerprint, name=name))(chunk)
+        (first, scale), (second, _) = task.compute(), task.compute()
+        if np.any(abs(first - second) > SAME_READING * scale):
+            raise ValueError(
+                f"{name} changes each time Dask computes it, as a random sample or order "
+                f"does, so its rows cannot be matched. {_PERSIST}"
+            )
+    return value
 
 
 def _numbers(part: Any, name: str) -> Array:
@@ -70,12 +98,14 @@ def _sized(value: Any, name: str) -> da.Array:
     if not hasattr(value, "to_dask_array"):
         _refuse_shuffled(value, name)
         value = value.copy()
-        return value.compute_chunk_sizes() if np.isnan(value.shape).any() else value
+        known = not np.isnan(value.shape).any()
+        return _steady(value if known else value.compute_chunk_sizes(), name)
     _refuse_shuffled(value := value.optimize(fuse=False), name)
     # Dask may merge a frame's partitions as it reads, so count those that result.
     parts = [delayed(_numbers)(part, name) for part in value.to_delayed()]
     pairs = zip(parts, compute(*map(delayed(np.shape), parts)), strict=True)
-    return da.concatenate([da.from_delayed(part, shape, float) for part, shape in pairs])
+    chunks = [da.from_delayed(part, shape, float) for part, shape in pairs]
+    return _steady(da.concatenate(chunks), name)
 
 
 def read_designs(

@@ -15,12 +15,13 @@ from scipy import sparse
 
 from ...base.arrow import Arrow, Full
 from ...base.blocks import row_blocks
-from ...base.checks import Array, as_floats
+from ...base.checks import Array, as_column, as_floats
 from ...base.coded import Coded, invert_root, root_of
 from ...base.leverage import robust_weights
 from ...base.linalg import check_rank, triangle
 from ...core.protocol import BaseModel, Densities, R
 from ...core.weights import check_weights, refuse_named_weights, refuse_plain_weights
+from ...families.binomial import are_shares, successes
 from ...families.family import Derivatives, Family, Matrix, Moments, Point, Vector
 from ...families.links import LINKS
 from ...families.registry import find_family, find_link
@@ -455,11 +456,16 @@ class GLM(Model):
         return self._rows().thin(y, size, whole or (self.nrows, self.nobs))
 
     def response(self, y: Any, name: str = "y") -> Array:
-        if not self.lazy:
-            return super().response(y, name)
-        y = _distributed().read_column(y, name, self.design)[None]
-        self._chunks().compute(lambda part, y: part.response(y[0], name).shape, y)
-        return y
+        if self.lazy:
+            y = _distributed().read_column(y, name, self.design)[None]
+            self._chunks().compute(
+                lambda part, y: Model.response(part, y[0], name).shape, y
+            )
+            return y
+        if self.trials is not None:
+            y = as_column(y, name, self.nrows, self.labels)
+            y = successes(y, self.trials, name, self.labels) if are_shares(y) else y
+        return super().response(y, name)
 
     # The distributions, and advice
 

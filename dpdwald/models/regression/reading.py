@@ -129,7 +129,8 @@ def new_designs(
     given, designs = {"": new, **predictors}, {}
     if extra := set(given) - {predictor.name for predictor in designed}:
         raise ValueError(f"The model has no design for {listing(extra)}. Leave it out.")
-    has_names = isinstance(new, Mapping) or hasattr(new, "columns")
+    # Asking a lazy frame itself for its columns would make it plan its query.
+    has_names = isinstance(new, Mapping) or hasattr(type(new), "columns")
     for name, _, _, columns in designed:
         if name not in given and not (has_names and _is_named(columns)):
             raise ValueError(
