@@ -107,16 +107,16 @@ class Rows:
         return h * _ones_for(part.design_weights, part)
 
     def roots(self, part: BaseModel) -> Array:
-        """Each row's G, (n, q, p), in whitened coordinates."""
+        """Each row's G, (n, q, p), in working coordinates."""
         weights = np.sqrt(_ones_for(part.design_weights, part))[:, None, None]
-        return information_roots(part.at(self.z), self.tau) @ self.W * weights
+        return information_roots(part.at(self.z), self.tau) * weights
 
     def by_row(self, part: BaseModel, y: Array) -> tuple[Array, ...]:
         """One block's corrected meat, and the shares of its rows of highest leverage."""
         rows = part.at(self.z)
         h, D = self.leverage(rows, part), pulls(rows, y, self.tau)
         weights = _ones_for(part.weights(2), part) * _inflation(h) ** 2
-        meat = rows.total_matrix([[a * b * weights for b in D] for a in D])
+        meat = rows.stored_total([[a * b * weights for b in D] for a in D])
         top, rest = _highest(h)
         counts = _ones_for(part.freq_weights, part)[top]
         return meat, h[top], self.roots(part.take(top)), counts, np.array([rest])
@@ -135,8 +135,8 @@ def _rows_as_units(model: BaseModel, y: Array, rows: Rows) -> tuple[Array, tuple
     meat, h, G, counts, rests = map(np.concatenate, blocks)
     top, rest = _highest(h)
     first, size = np.arange(len(top)) * G.shape[1], (model.nobs, model.ncoef)
-    shares = np.concatenate(G[top]), first, counts[top], max(rest, *rests), *size
-    return rows.W.T @ meat.sum(axis=0) @ rows.W, shares
+    shares = np.concatenate(G[top]) @ rows.W, first, counts[top], max(rest, *rests), *size
+    return rows.W.T @ model.pattern.expand(meat.sum(axis=0)[None])[0] @ rows.W, shares
 
 
 def _clusters_as_units(
@@ -151,7 +151,7 @@ def _clusters_as_units(
     for g in {*top, *np.flatnonzero(h >= SLIGHT)}:
         part = model.take(members[g])
         G = rows.roots(part) * np.sqrt(_ones_for(part.freq_weights, part))[:, None, None]
-        _, sizes, axes = np.linalg.svd(np.concatenate(G), full_matrices=False)
+        _, sizes, axes = np.linalg.svd(np.concatenate(G) @ rows.W, full_matrices=False)
         roots[g] = sizes[:, None] * axes
         if h[g] >= SLIGHT:
             D[g] += (axes @ D[g] * (_inflation(sizes**2) - 1)) @ axes
