@@ -25,6 +25,7 @@ from ..base.arrow import Full
 from ..base.blocks import CELLS, split
 from ..base.checks import Array
 from ..families.family import Derivatives, Matrix, Vector
+from .divergence import loss, pull
 from .protocol import BaseModel, Densities
 
 SMALL_TAU = 0.01  # below this, the constant 1 / tau would cost H two digits or more
@@ -40,11 +41,9 @@ def shift(tau: float) -> float:
 
 
 def _terms(log_f: Array, power: Array, mass: Any, tau: float) -> Array:
-    if tau == 0:
-        return -log_f
     if shift(tau):
         return mass - power - np.expm1(tau * log_f) / tau
-    return mass - (1 + 1 / tau) * power
+    return loss(log_f, power, mass, tau)
 
 
 def _row_sum(entry: Any, weights: Array | None, shape: tuple[int, ...]) -> Array:
@@ -89,7 +88,7 @@ def pulls(rows: Densities, y: Array, tau: float) -> Vector:
     log_f = rows.log_density(y)
     power = np.exp(tau * log_f) if tau else 1.0
     scores, xi = _finite_derivatives(rows, y, log_f, tau).first, rows.moments(tau).score
-    return [power * u - centre for u, centre in zip(scores, xi, strict=False)]
+    return [pull(u, power, centre) for u, centre in zip(scores, xi, strict=False)]
 
 
 class Sums:

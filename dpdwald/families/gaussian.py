@@ -1,5 +1,5 @@
 # Generated from nbs/theory/gaussian.ipynb. Edit the notebook.
-"""Normal responses, with every tilted moment in closed form."""
+"""With normal errors, the integrals have closed forms and the fit is a reweighting."""
 
 __all__ = ["Gaussian"]
 
@@ -21,22 +21,25 @@ class Gaussian(Family):
     has_dispersion = True
 
     def log_density(self, y: Array, at: Point) -> Array:
-        return np.square(y - at.nu) * (-0.5 / at.phi) - np.log(2 * np.pi * at.phi) / 2
+        constant = np.log(2 * np.pi * at.phi) / 2
+        return np.square(y - at.nu) * (-0.5 / at.phi) - constant
 
     def derivatives(self, y: Array, at: Point) -> Derivatives:
         residual = y - at.nu
         score = residual / at.phi
         cross, spread = -score, -0.5 * residual * score
-        return Derivatives([score, -0.5 - spread], [[-1 / at.phi, cross], [cross, spread]])
+        second = [[-1 / at.phi, cross], [cross, spread]]
+        return Derivatives([score, -0.5 - spread], second)
 
     def moments(self, at: Point, a: float) -> Moments:
         mass = (2 * np.pi * at.phi) ** (-a / 2) / np.sqrt(1 + a)
         xi = -a / (2 * (1 + a)) * mass
-        outer = mass / ((1 + a) * at.phi), mass * (2 + a**2) / (4 * (1 + a) ** 2)
+        j_mean = mass / ((1 + a) * at.phi)
+        j_variance = mass * (2 + a**2) / (4 * (1 + a) ** 2)
         return Moments(
             mass,
             [0.0, xi],
-            [[outer[0], 0.0], [0.0, outer[1]]],
+            [[j_mean, 0.0], [0.0, j_variance]],
             [[0.0, 0.0], [0.0, -a / 2 * xi]],
         )
 
