@@ -220,10 +220,6 @@ class Family(ABC):
         """Which responses speak for the first parameter; None if all do."""
         return None
 
-    def check_starts(self, model: Any, y: Array, z: Array, tau: float) -> None:
-        """Raise UndefinedError if the best of a model's starts cannot be followed."""
-        return None
-
     def start_dispersion(self, spread: Array, tau: float) -> Array:
         """A dispersion to start from, given a mean squared residual at phi = 1."""
         return spread
