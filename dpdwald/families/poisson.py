@@ -3,6 +3,7 @@
 
 __all__ = ["check_counts", "sample_counts", "Poisson"]
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -72,7 +73,8 @@ class Poisson(Family):
 
     def quantile(self, probability: Any, at: Point) -> Array:
         mu = np.exp(at.nu)
-        return count_quantile(lambda y: self.tails(y, at), probability, mu, np.sqrt(mu))
+        tails = partial(self.tails, at=at)
+        return count_quantile(tails, probability, mu, np.sqrt(mu))
 
     def check(self, y: Array, trials: Any, name: str, labels: pd.Index | None) -> None:
         check_counts(y, name, labels)
