@@ -13,7 +13,8 @@ from ..core.protocol import BaseModel
 from ..solver.multistart import Search
 from ..solver.search import find_best
 from ..solver.status import Status
-from .asymptotics import sandwich_root, solve_positive
+from .asymptotics import sandwich_root
+from .conditioning import solve_positive
 from .sketch import FEW_ROWS, Sketch
 
 GRID = (0.0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1.0)

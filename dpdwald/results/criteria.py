@@ -10,7 +10,7 @@ import numpy as np
 from ..base.checks import Array
 from ..base.errors import UndefinedError
 from ..core.objective import psi_and_omega
-from ..inference.asymptotics import solve_positive
+from ..inference.conditioning import solve_positive
 from .prediction import rejected
 from .state import State
 
