@@ -26,6 +26,7 @@ sphinx:
       - jupyter_book
       - myst_nb
       - sphinx.ext.autodoc
+      - sphinx.ext.autosummary
       - sphinx.ext.napoleon
       - sphinx-mathjax-offline
       - sphinx_book_theme
@@ -41,7 +42,9 @@ sphinx:
     language: en_GB
     html_static_path: [tools/static]
     html_css_files: [book.css]
+    html_js_files: [scrolling.js]
     html_theme_options:
+      collapse_navbar: true # a section lists its pages only while the reader is in it
       navbar_persistent: [] # or the theme shows two search boxes and a dead sidebar toggle
       show_toc_level: 2
       use_download_button: true
@@ -61,9 +64,7 @@ sphinx:
     toc_object_entries_show_parents: hide
     autodoc_member_order: bysource
     autodoc_typehints: none
-    autodoc_default_options:
-      members: true
-      inherited-members: BaseException, tuple
+    autosummary_generate: false
     napoleon_google_docstring: false
     napoleon_custom_sections: [[Attributes, params_style]]
     napoleon_use_param: false

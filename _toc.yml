@@ -53,6 +53,24 @@ parts:
   - caption: "Reference"
     chapters:
       - file: nbs/reference/api
+        sections:
+          - file: nbs/reference/api/glm
+          - file: nbs/reference/api/regression
+          - file: nbs/reference/api/sklearn
+          - file: nbs/reference/api/fit
+          - file: nbs/reference/api/tau_path
+          - file: nbs/reference/api/plots
+          - file: nbs/reference/api/hypotheses
+          - file: nbs/reference/api/compare
+          - file: nbs/reference/api/wald_test
+          - file: nbs/reference/api/simulate
+          - file: nbs/reference/api/density
+          - file: nbs/reference/api/symbolic_model
+          - file: nbs/reference/api/family
+          - file: nbs/reference/api/model
+          - file: nbs/reference/api/symbolic
+          - file: nbs/reference/api/datasets
+          - file: nbs/reference/api/errors
       - file: nbs/reference/limits
       - file: nbs/reference/notation
       - file: nbs/reference/performance

@@ -2,10 +2,12 @@
 
 import configparser
 import inspect
+import pkgutil
 import re
 from importlib import import_module
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import dpdwald
@@ -51,9 +53,44 @@ def test_public_methods_have_docstrings(module):
     assert not lacking
 
 
-def test_api_page_covers_the_public_modules():
-    page = (ROOT / "nbs/reference/api.md").read_text(encoding="utf-8")
-    assert re.findall(r"automodule:: (\S+)", page) == PUBLIC
+def documented_names():
+    """The full name of everything that a directive on an API page documents."""
+    names = set()
+    for page in (ROOT / "nbs/reference/api").glob("*.md"):
+        module = owner = None
+        for line in page.read_text(encoding="utf-8").splitlines():
+            if found := re.match(r"```\{currentmodule\} (\S+)", line):
+                module = found[1]
+            elif found := re.match(
+                r"(?:\.\. (?:auto\w+|attribute)::| {15}) ?([\w.]+)", line
+            ):
+                names.add(owner := f"{module}.{found[1]}")
+            elif found := re.match(r" +:members:(.*)", line):
+                members = re.findall(r"\w+", found[1]) or vars(pkgutil.resolve_name(owner))
+                names.update(f"{owner}.{member}" for member in members)
+    return names
+
+
+@pytest.mark.parametrize("module", PUBLIC)
+def test_api_pages_cover_the_public_names(module):
+    names = {f"{module}.{name}" for name in public_objects(module)}
+    assert names <= documented_names()
+    overview = (ROOT / "nbs/reference/api.md").read_text(encoding="utf-8")
+    assert names <= {f"dpdwald.{n}" for n in re.findall(r"^   (\S+)$", overview, re.M)}
+
+
+def test_api_pages_cover_what_a_fit_and_a_model_offer():
+    documented = documented_names()
+    members = {f"dpdwald.Fit.{name}" for name in dir(dpdwald.Fit) if name[0] != "_"}
+    assert members <= documented
+    lacking = [
+        name
+        for name in dir(dpdwald.GLM(np.ones((3, 1))))
+        if name[0] != "_"
+        and not {f"dpdwald.GLM.{name}", f"dpdwald.Model.{name}"} & documented
+        and not re.search(rf"^ *{name} : ", dpdwald.Model.__doc__, re.M)
+    ]
+    assert not lacking
 
 
 @pytest.mark.filterwarnings("ignore::dpdwald.base.errors.DPDWarning")

@@ -18,27 +18,10 @@ DIRECTIVE = re.compile(r"^# ?\| ?(\w+) *(.*)\n?", flags=re.MULTILINE)
 WARNING = re.compile(r"^\S+\.py:\d+: (\w+Warning: .*\n)(  \S.*\n)?", flags=re.MULTILINE)
 
 
-# The API page has the rest of a long docstring, which would crowd a chapter.
+# The API pages have the rest of a long docstring, which would crowd a chapter.
 LONG_DOCSTRING = re.compile(
     r'^( +"""[^\n"]+)\n\n(?:(?!""").)*?^ +-{5,}\n.*?"""', re.M | re.S
 )
-
-
-MODELS = {"Model", "GLM", "SymbolicModel"}
-MODEL_API = {
-    "X",
-    "asymptotics",
-    "at",
-    "caveats",
-    "check_support",
-    "check_tilt",
-    "describe",
-    "fit",
-    "nobs",
-    "on",
-    "sample",
-    "starts",
-}
 
 
 def rewrite(block: nodes.literal_block, text: str) -> None:
@@ -79,12 +62,6 @@ def tidy_page(app: Sphinx, page: nodes.document) -> None:
             tidy_cell(node)
 
 
-def skip_internal(app: Sphinx, what: str, name: str, *_: Any) -> bool | None:
-    """Keep off the API page the methods of a model that only the solver calls."""
-    owner = app.env.temp_data.get("autodoc:class")
-    return (owner in MODELS and name not in MODEL_API) or None
-
-
 def use_current_cache(app: Sphinx, config: Config) -> None:
     config.nb_execution_cache_path = str(cache_path())
 
@@ -92,5 +69,4 @@ def use_current_cache(app: Sphinx, config: Config) -> None:
 def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("config-inited", use_current_cache)
     app.connect("doctree-read", tidy_page)
-    app.connect("autodoc-skip-member", skip_internal)
     return {"parallel_read_safe": True, "parallel_write_safe": True}
