@@ -7,10 +7,13 @@ import threading
 from contextlib import contextmanager
 from functools import cache, partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
-from urllib.parse import unquote, urlsplit
+from urllib.parse import unquote, urljoin, urlsplit
 
-DESKTOP = {"width": 1366, "height": 900}
+from bs4 import BeautifulSoup
+
+DESKTOP = {"width": 1280, "height": 900}
 PHONE = {"width": 375, "height": 740}
+TALLEST = 15_000  # pixels at desktop width, with the folded cells closed
 # Chromium itself must look up no name and contact nobody.
 FLAGS = [
     "--disable-background-networking",
@@ -85,8 +88,109 @@ class Visit:
             "document.querySelectorAll('article details').forEach(d => { d.open = true })"
         )
 
+    def resize(self, size):
+        """Change the window, and let the page's scripts answer."""
+        self.page.set_viewport_size(size)
+        self.page.evaluate("""async () => {
+            document.getAnimations().forEach(animation => animation.cancel());
+            for (const _ of [1, 2, 3]) await new Promise(requestAnimationFrame);
+        }""")
+
     def close(self):
         self.context.close()
+
+
+# Checks of a page's text. They need no browser, so every page gets them.
+
+
+class Source:
+    """The article of a built page, parsed."""
+
+    def __init__(self, folder, path, extra=""):
+        self.folder, self.path = folder, path
+        html = (folder / path).read_text(encoding="utf-8")
+        start, end = html.index('<article class="bd-article"'), html.rindex("</article>")
+        self.article = BeautifulSoup(html[start:end] + extra, "html.parser")
+
+    def texts(self, selector):
+        return [element.get_text() for element in self.article.select(selector)]
+
+
+def raw_markup(source):
+    """TeX or a MyST role that shows as text, outside code and formulas."""
+    skipped = source.article.select("pre, code, script, style, .math, .sig")
+    inside = {id(text) for element in skipped for text in element.strings}
+    prose = "".join(" " if id(text) in inside else text for text in source.article.strings)
+    markup = (
+        r"\\[A-Za-z]{2,}|\\[(\[]|\$\$|\$[^\s\d$][^$\n]*\$|\(eq-[\w-]+\)"
+        r"|\{(eq|doc|cite|ref|numref|prf)|:(func|class|meth):"
+    )
+    found = re.finditer(markup, prose)
+    return [" ".join(prose[match.start() :][:60].split()) for match in found]
+
+
+def directives(source):
+    return re.findall(r"# ?\| ?\w+", source.article.get_text())
+
+
+@cache
+def anchors(file):
+    return set(re.findall(r'\bid="([^"]+)"', file.read_text(encoding="utf-8")))
+
+
+def broken_links(source):
+    broken = []
+    for link in {a["href"] for a in source.article.select("a[href]")}:
+        parts = urlsplit(urljoin(source.path, link))
+        file, anchor = source.folder / unquote(parts.path), unquote(parts.fragment)
+        if parts.scheme:
+            continue
+        if not file.is_file() or (anchor and anchor not in anchors(file)):
+            broken.append(link)
+    return broken
+
+
+def unresolved_references(source):
+    """References that lead nowhere. Sphinx does not warn of those to Python names.
+
+    A docstring's backquotes may hold an argument's name, so they need not lead anywhere.
+    """
+    return source.texts(".xref:not(a *, .py-obj), .problematic")
+
+
+def unnumbered_figures(source):
+    numbered = "figure:has(.caption-number) *"
+    found = source.article.select(f".cell_output img:not({numbered})")
+    return [image.get("alt") for image in found]
+
+
+def accidents(source):
+    """Outputs that show a traceback, an object's address or a folder of the builder's."""
+    pattern = (
+        rf" at 0x[0-9a-f]{{6}}|ipykernel_\d|{re.escape(str(source.folder.parents[1]))}/"
+    )
+    outputs = [text for text in source.texts(".output") if re.search(pattern, text)]
+    return [text[:80] for text in outputs + source.texts(".output.traceback")]
+
+
+TEXT_CHECKS = [
+    raw_markup,
+    directives,
+    broken_links,
+    unresolved_references,
+    unnumbered_figures,
+    accidents,
+]
+
+
+# Checks of a page as the browser draws it.
+
+
+def excess_height(visit):
+    height = visit.page.evaluate(
+        "document.querySelector('article.bd-article').offsetHeight"
+    )
+    return [f"{height} pixels"] * (height > TALLEST)
 
 
 def maths_errors(visit):
@@ -97,41 +201,19 @@ def maths_errors(visit):
     ]""")
 
 
-def raw_markup(visit):
-    """TeX or a MyST role that shows as text, outside code."""
-    prose = visit.page.evaluate("""() => {
-        const copy = document.body.cloneNode(true);
-        copy.querySelectorAll('pre, code, script, style, mjx-container, .sig')
-            .forEach(e => e.replaceWith(' '));
-        return copy.textContent;
-    }""")
-    markup = (
-        r"\\[A-Za-z]{2,}|\\[(\[]|\$\$|\$[^\s\d$][^$\n]*\$|\(eq-[\w-]+\)|\{(eq|doc|cite)"
+def bad_tex(visit, formulas):
+    """The formulas that MathJax cannot parse. This is far quicker than drawing them."""
+    return visit.page.evaluate(
+        """async formulas => {
+            const bad = [];
+            for (const tex of formulas) {
+                const parsed = await MathJax.tex2mmlPromise(tex, {display: true});
+                if (parsed.includes('<merror')) bad.push(tex);
+            }
+            return bad;
+        }""",
+        formulas,
     )
-    found = re.finditer(markup, prose)
-    return [" ".join(prose[match.start() :][:60].split()) for match in found]
-
-
-def directives(visit):
-    return re.findall(
-        r"# ?\| ?\w+", visit.page.locator("article.bd-article").text_content()
-    )
-
-
-@cache
-def anchors(file):
-    return set(re.findall(r'\bid="([^"]+)"', file.read_text(encoding="utf-8")))
-
-
-def broken_links(visit):
-    links = visit.page.evaluate("[...document.links].map(a => a.href)")
-    broken = []
-    for link in {link for link in links if link.startswith(visit.url)}:
-        parts = urlsplit(link)
-        file, anchor = visit.folder / unquote(parts.path[1:]), unquote(parts.fragment)
-        if not file.is_file() or (anchor and anchor not in anchors(file)):
-            broken.append(link)
-    return broken
 
 
 def bad_images(visit):
@@ -146,17 +228,18 @@ def dead_sliders(visit):
     for slider in visit.page.locator(".tau-slider").all():
         frame, label = slider.locator("img:visible"), slider.locator("output")
         before = frame.get_attribute("src"), label.text_content()
-        slider.locator("input").press("End")
+        control = slider.locator("input")
+        at_end = control.input_value() == control.get_attribute("max")
+        control.press("Home" if at_end else "End")
         if frame.get_attribute("src") == before[0] or label.text_content() == before[1]:
-            dead.append(slider.locator("figcaption").text_content())
+            dead.append(frame.get_attribute("alt"))
     return dead
 
 
 def overflow(visit, size):
     """What sticks out of the text column, other than inside a box that scrolls."""
-    visit.page.set_viewport_size(size)
+    visit.resize(size)
     return visit.page.evaluate("""() => {
-        document.getAnimations().forEach(animation => animation.cancel());
         const article = document.querySelector('article.bd-article');
         const edge = Math.min(article.getBoundingClientRect().right, innerWidth) + 1;
         const faults = [];
@@ -176,16 +259,54 @@ def overflow(visit, size):
     }""")
 
 
+def scrolling_boxes(visit):
+    """Each box that hides part of its width or says that it scrolls, and which it does."""
+    return visit.page.evaluate("""() => {
+        const boxes = 'div, pre, table, section, span.math, mjx-container';
+        return [...document.querySelectorAll(`article.bd-article :is(${boxes})`)]
+            .filter(e => e.clientWidth && getComputedStyle(e).overflowX != 'visible')
+            .map(e => ({
+                text: `<${e.localName}> ${e.textContent.trim().slice(0, 60)}`,
+                hidden: e.scrollWidth - e.clientWidth,
+                cue: /Scroll/.test(getComputedStyle(e, '::before').content)
+                     && /auto|scroll/.test(getComputedStyle(e).overflowX),
+            }))
+            .filter(box => box.hidden > 4 || box.cue);
+    }""")
+
+
 def desktop_overflow(visit):
     """At this width not even an equation, code or an output should need to scroll."""
-    return overflow(visit, DESKTOP) + visit.page.evaluate("""() => [
-        ...document.querySelectorAll('article :is(mjx-container[display], pre, .output)')]
-        .filter(e => e.scrollWidth > e.clientWidth + 3)
-        .map(e => `${e.scrollWidth - e.clientWidth}px: ${e.textContent.slice(0, 60)}`)""")
+    outside = overflow(visit, DESKTOP)
+    return outside + [f"{box['hidden']}px: {box['text']}" for box in scrolling_boxes(visit)]
+
+
+def wrapped_code(visit):
+    """Code that takes more lines on the page than it has."""
+    return visit.page.evaluate("""() => [
+        ...document.querySelectorAll('article pre:not(.cell_output *)')].filter(e => {
+            const style = getComputedStyle(e), text = e.textContent.replace(/\\n$/, '');
+            const height = e.clientHeight - 2 * parseFloat(style.paddingTop);
+            return height / parseFloat(style.lineHeight) > text.split('\\n').length + 0.5;
+        }).map(e => e.textContent.split('\\n').sort((a, b) => b.length - a.length)[0])""")
+
+
+def outputs_like_prose(visit):
+    """Sentences in an output that are set in the type of the author's."""
+    return visit.page.evaluate("""() => [
+        ...document.querySelectorAll('article .output :is(p, pre):not(figcaption *)')]
+        .filter(e => !/monospace/.test(getComputedStyle(e).fontFamily))
+        .map(e => e.textContent.slice(0, 60))""")
 
 
 def phone_overflow(visit):
     return overflow(visit, PHONE)
+
+
+def wrong_cues(visit):
+    """On a phone, what is cut off with no cue that it scrolls, or has a needless cue."""
+    visit.resize(PHONE)
+    return [box for box in scrolling_boxes(visit) if not (box["cue"] and box["hidden"] > 0)]
 
 
 def outside_requests(visit):
@@ -199,13 +320,13 @@ def load_failures(visit):
 
 CHECKS = [
     maths_errors,
-    raw_markup,
-    directives,
-    broken_links,
     bad_images,
     dead_sliders,
+    outputs_like_prose,
     desktop_overflow,
+    wrapped_code,
     phone_overflow,
+    wrong_cues,
     outside_requests,
     load_failures,
 ]

@@ -1,6 +1,7 @@
 """The built book in headless Chromium. Run with `make test-browser`."""
 
 import re
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -17,7 +18,12 @@ PAGES = sorted(
     for path in (ROOT / "nbs").rglob("*")
     if path.suffix in (".ipynb", ".md") and path.stem != "README"
 )
+# The internals are many and alike, so the browser draws only some of them.
+INTERNALS = [name for name in PAGES if name.startswith("nbs/internals/")]
+UNDRAWN = sorted(set(INTERNALS) - set(INTERNALS[::10]))
+DRAWN = [name for name in PAGES if name not in UNDRAWN]
 SAMPLE = "nbs/theory/influence.html"
+SHORT = "nbs/reference/notation.html"
 
 
 @pytest.fixture(scope="module")
@@ -42,15 +48,79 @@ def reader(site):
     tab.close()
 
 
+def assert_no_faults(checks, page):
+    faults = {check.__name__: found for check in checks if (found := check(page))}
+    assert not faults, "\n".join(f"{name}: {found}" for name, found in faults.items())
+
+
 @pytest.mark.parametrize("name", PAGES)
+def test_text(name):
+    assert_no_faults(browsing.TEXT_CHECKS, browsing.Source(SITE, f"{name}.html"))
+
+
+@pytest.mark.parametrize("name", DRAWN)
 def test_page(reader, name):
     visit = reader.reset()
     visit.open(f"{name}.html")
     for solution in visit.page.locator(".tag_solution").all():
         assert solution.inner_text().strip() == "Show solution"
+    assert not browsing.excess_height(visit)
     visit.unfold()
-    faults = {check.__name__: check(visit) for check in browsing.CHECKS}
-    assert not any(faults.values()), {k: v for k, v in faults.items() if v}
+    assert_no_faults(browsing.CHECKS, visit)
+
+
+def test_formulas_of_the_undrawn_pages(visit):
+    pages = (browsing.Source(SITE, f"{name}.html") for name in UNDRAWN)
+    texts = (text.strip() for page in pages for text in page.texts(".math"))
+    formulas = {re.search(r"\\[(\[](.*)\\[)\]]", text, re.S)[1] for text in texts}
+    assert formulas
+    visit.open(SHORT)
+    assert browsing.bad_tex(visit, [*formulas, r"\nosuchmacro"]) == [r"\nosuchmacro"]
+
+
+@pytest.mark.parametrize("width", [1024, 1200, 1366, 1920])
+def test_longest_line_that_ruff_allows_fits(visit, width):
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
+    line = ("x = 1 " * 30)[: settings["tool"]["ruff"]["line-length"] - 1] + "1"
+    visit.open("nbs/guide/quickstart.html")
+    code = visit.page.locator(".cell_input pre").first
+    code.evaluate("(code, line) => { code.textContent = line }", line)
+    visit.resize({"width": width, "height": 900})
+    assert code.evaluate("code => code.scrollWidth <= code.clientWidth")
+    assert line not in browsing.wrapped_code(visit)
+
+
+def test_quick_start_shows_its_p_values_on_a_phone(visit):
+    visit.open("nbs/guide/quickstart.html")
+    visit.resize(browsing.PHONE)
+    table = visit.page.locator(".output table", has_text="p-value").first
+    box, column = table.bounding_box(), table.get_by_text("p-value").bounding_box()
+    assert (
+        column["x"] + column["width"] < box["x"] + box["width"] <= browsing.PHONE["width"]
+    )
+
+
+def test_cue_follows_the_scrolling(visit):
+    visit.open(SAMPLE)
+    visit.resize(browsing.PHONE)
+    box = visit.page.locator("pre[data-more]:visible").first
+    expect(box).to_have_attribute("data-more", "right")
+    box.evaluate("box => { box.scrollLeft = box.scrollWidth }")
+    expect(box).to_have_attribute("data-more", "left")
+    visit.resize(browsing.DESKTOP)
+    expect(visit.page.locator("pre[data-more]")).to_have_count(0)
+
+
+def test_sidebar_lists_the_internals_only_from_within(visit):
+    links = visit.page.locator("nav.bd-links a:visible")
+    visit.open(SHORT)
+    addresses = links.evaluate_all("all => all.map(a => a.href)")
+    assert [a for a in addresses if "/internals/" in a] == [
+        visit.url + "nbs/internals/index.html"
+    ]
+    visit.open("nbs/internals/index.html")
+    links.filter(has_text="The solver").click()
+    expect(visit.page.locator("nav.bd-links a[href='solver/newton.html']")).to_be_visible()
 
 
 def test_top_level_address_leads_to_the_front_page(visit):
@@ -60,7 +130,7 @@ def test_top_level_address_leads_to_the_front_page(visit):
 
 def search(visit, words):
     """Search as a reader does, and return the addresses found."""
-    visit.open(SAMPLE)
+    visit.open(SHORT)
     visit.page.locator(".search-button__button:visible").click()
     box = visit.page.locator("input[type=search]:visible")
     box.fill(words)
@@ -114,31 +184,58 @@ def plant(visit, html):
     )
 
 
-DEAD_SLIDER = """<figure class="tau-slider"><img alt="frame"><input type="range">
-    <output>0</output><figcaption>Dead</figcaption></figure>"""
+@pytest.mark.parametrize(
+    ("check", "html"),
+    [
+        (browsing.raw_markup, "<p>The mean $m$</p>"),
+        (browsing.raw_markup, r"<p>The weight \tau</p>"),
+        (browsing.raw_markup, "<p>See {numref}<code>fig-power</code></p>"),
+        (browsing.directives, "<pre>#| export</pre>"),
+        (browsing.broken_links, '<a href="absent.html">link</a>'),
+        (browsing.broken_links, '<a href="limits.html#absent">link</a>'),
+        (browsing.broken_links, '<a href="#absent">link</a>'),
+        (browsing.unresolved_references, '<code class="xref py py-func">absent</code>'),
+        (browsing.unnumbered_figures, '<div class="cell_output"><img alt="A plot"></div>'),
+        (browsing.accidents, '<div class="output traceback">KeyError</div>'),
+        (browsing.accidents, '<div class="output">Axes at 0x7f51dc0b1ad0</div>'),
+        (browsing.accidents, f'<div class="output">{ROOT}/dpdwald/cli.py</div>'),
+    ],
+    ids=lambda value: getattr(value, "__name__", ""),
+)
+def test_text_check_notices_a_planted_fault(check, html):
+    assert not check(browsing.Source(SITE, SHORT))
+    assert check(browsing.Source(SITE, SHORT, extra=html))
+
+
+DEAD_SLIDER = """<div class="tau-slider"><img alt="frame"><input type="range">
+    <output>0</output></div>"""
+CUT_OFF = '<div style="overflow-x: {}"><p style="width: 500px">wide</p></div>'
 
 
 @pytest.mark.parametrize(
     ("check", "html"),
     [
+        (browsing.excess_height, f'<p style="height: {browsing.TALLEST}px">tall</p>'),
         (browsing.maths_errors, r'<span class="math">\(\frac{1}\)</span>'),
         (browsing.maths_errors, r'<span class="math">\(\nosuchmacro\)</span>'),
         (browsing.maths_errors, r'<span class="math">\(x^{2\)</span>'),
-        (browsing.raw_markup, "<p>The mean $m$</p>"),
-        (browsing.raw_markup, r"<p>The weight \tau</p>"),
-        (browsing.directives, "<pre>#| export</pre>"),
-        (browsing.broken_links, '<a href="absent.html">link</a>'),
-        (browsing.broken_links, '<a href="datasets.html#absent">link</a>'),
         (browsing.bad_images, '<img src="absent.png" alt="A figure">'),
         (browsing.load_failures, '<img src="absent.png" alt="A figure">'),
         (browsing.dead_sliders, DEAD_SLIDER),
+        (browsing.outputs_like_prose, '<div class="output"><p>Converged.</p></div>'),
         (browsing.desktop_overflow, '<p style="width: 1000px">wide</p>'),
-        (browsing.desktop_overflow, f"<pre>{'wide ' * 40}</pre>"),
+        (browsing.desktop_overflow, rf'<div class="math">\[{"x + " * 40} x\]</div>'),
+        (browsing.wrapped_code, f"<pre>{'wide ' * 40}</pre>"),
         (browsing.phone_overflow, '<p style="width: 500px">wide</p>'),
+        (browsing.wrong_cues, CUT_OFF.format("auto")),
+        (browsing.wrong_cues, CUT_OFF.format("hidden")),
+        (browsing.wrong_cues, '<pre data-more="right">narrow</pre>'),
     ],
+    ids=lambda value: getattr(value, "__name__", ""),
 )
-def test_check_notices_a_planted_fault(visit, check, html):
-    visit.open(SAMPLE)
+def test_check_notices_a_planted_fault(reader, check, html):
+    visit = reader.reset()
+    visit.open(SHORT)
     assert not check(visit)
     plant(visit, html)
     assert check(visit)
@@ -147,7 +244,7 @@ def test_check_notices_a_planted_fault(visit, check, html):
 def test_request_to_another_server_is_noticed_and_never_sent(visit, tmp_path):
     received = []
     with browsing.serve(tmp_path, received) as other:
-        visit.open(SAMPLE)
+        visit.open(SHORT)
         plant(visit, f'<img src="{other}figure.png" alt="A figure">')
     assert browsing.outside_requests(visit) == [f"{other}figure.png"]
     assert received == []
