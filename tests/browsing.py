@@ -103,6 +103,10 @@ class Visit:
 # Checks of a page's text. They need no browser, so every page gets them.
 
 
+def without_tags(match):
+    return re.sub(r"<[^>]+>", "", match[0])
+
+
 class Source:
     """The article of a built page, parsed."""
 
@@ -110,7 +114,9 @@ class Source:
         self.folder, self.path = folder, path
         html = (folder / path).read_text(encoding="utf-8")
         start, end = html.index('<article class="bd-article"'), html.rindex("</article>")
-        self.article = BeautifulSoup(html[start:end] + extra, "html.parser")
+        # Most of a page's tags only colour its code, and they are slow to parse.
+        html = re.sub(r"(?s)(?<=<pre>).*?(?=</pre>)", without_tags, html[start:end])
+        self.article = BeautifulSoup(html + extra, "html.parser")
 
     def texts(self, selector):
         return [element.get_text() for element in self.article.select(selector)]

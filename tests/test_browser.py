@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+import dpdwald
 from tests import browsing
 
 pytestmark = pytest.mark.browser
@@ -121,6 +122,13 @@ def test_sidebar_lists_the_internals_only_from_within(visit):
     visit.open("nbs/internals/index.html")
     links.filter(has_text="The solver").click()
     expect(visit.page.locator("nav.bd-links a[href='solver/newton.html']")).to_be_visible()
+
+
+def test_property_keeps_the_words_before_its_colon():
+    page = browsing.Source(SITE, "nbs/reference/api/model.html")
+    (shown,) = page.texts("dt[id='dpdwald.Model.nobs'] + dd")
+    assert ": " in shown
+    assert shown.strip() == dpdwald.Model.nobs.__doc__
 
 
 def test_top_level_address_leads_to_the_front_page(visit):

@@ -16,8 +16,7 @@ from tools.execute import cache_path
 DIRECTIVE = re.compile(r"^# ?\| ?(\w+) *(.*)\n?", flags=re.MULTILINE)
 # Python prints a warning as "file:line: Category: message", then the line of source.
 WARNING = re.compile(r"^\S+\.py:\d+: (\w+Warning: .*\n)(  \S.*\n)?", flags=re.MULTILINE)
-
-
+COLON = "\N{FULLWIDTH COLON}"  # stands in for a colon while Napoleon runs
 # The API pages have the rest of a long docstring, which would crowd a chapter.
 LONG_DOCSTRING = re.compile(
     r'^( +"""[^\n"]+)\n\n(?:(?!""").)*?^ +-{5,}\n.*?"""', re.M | re.S
@@ -62,6 +61,18 @@ def tidy_page(app: Sphinx, page: nodes.document) -> None:
             tidy_cell(node)
 
 
+def hide_colons(app: Sphinx, what: str, name: str, *rest: Any) -> None:
+    """Napoleon would read the words before a property's first colon as its type."""
+    lines = rest[-1]
+    if what == "property" and lines:
+        lines[0] = lines[0].replace(": ", COLON)
+
+
+def restore_colons(app: Sphinx, *rest: Any) -> None:
+    lines = rest[-1]
+    lines[:] = [line.replace(COLON, ": ") for line in lines]
+
+
 def use_current_cache(app: Sphinx, config: Config) -> None:
     config.nb_execution_cache_path = str(cache_path())
 
@@ -69,4 +80,6 @@ def use_current_cache(app: Sphinx, config: Config) -> None:
 def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("config-inited", use_current_cache)
     app.connect("doctree-read", tidy_page)
+    app.connect("autodoc-process-docstring", hide_colons, priority=400)
+    app.connect("autodoc-process-docstring", restore_colons, priority=600)
     return {"parallel_read_safe": True, "parallel_write_safe": True}
