@@ -1,19 +1,7 @@
 # Generated from nbs/internals/plots.ipynb. Edit the notebook.
 """Diagnostic and planning plots; each takes and returns Matplotlib axes."""
 
-__all__ = [
-    "CROSSES",
-    "LETTER",
-    "SPOTS",
-    "CURVE_POINTS",
-    "weights",
-    "residuals",
-    "diagnostics",
-    "means",
-    "tau_path",
-    "influence",
-    "power",
-]
+__all__ = ["weights", "residuals", "diagnostics", "means", "tau_path", "influence", "power"]
 
 from itertools import cycle, product
 from typing import Any
@@ -39,9 +27,9 @@ def _axes(ax: Axes | None, x: str, y: str) -> Axes:
     return ax
 
 
-CROSSES = 500  # that the names avoid; among more there is no clear spot anyway
-LETTER = np.array([6.0, 10.0])  # the width and height of a label's letter, in points
-SPOTS = sorted(product(range(-48, 49, 6), range(-50, 51, 10)), key=lambda s: np.hypot(*s))
+_CROSSES = 500  # that the names avoid; among more there is no clear spot anyway
+_LETTER = np.array([6.0, 10.0])  # the width and height of a label's letter, in points
+_SPOTS = sorted(product(range(-48, 49, 6), range(-50, 51, 10)), key=lambda s: np.hypot(*s))
 
 
 def _mark(ax: Axes, fit: Fit, x: Array, y: Array, marked: Array, most: int) -> None:
@@ -54,12 +42,12 @@ def _mark(ax: Axes, fit: Fit, x: Array, y: Array, marked: Array, most: int) -> N
     ax.plot(x[marked], y[marked], "X", color="C1", markersize=6)
     ax.autoscale_view()
     size = np.array(ax.bbox.size) * 72 / ax.figure.dpi
-    points = np.column_stack([x, y])[marked[: max(most, CROSSES)]]
+    points = np.column_stack([x, y])[marked[: max(most, _CROSSES)]]
     places = (ax.transScale + ax.transLimits).transform(points) * size
     taken, halves = places, np.full(places.shape, 3.0)
     for row, point, place in zip(marked[:most], points, places, strict=False):
         name = str(row if labels is None else labels[row])
-        spots, half = place + SPOTS, LETTER * [len(name), 1] / 2
+        spots, half = place + _SPOTS, _LETTER * [len(name), 1] / 2
         clashes = (abs(spots[:, None] - taken) < halves + half).all(axis=2).any(axis=1)
         best = np.argmin(clashes | ((spots < half) | (spots > size - half)).any(axis=1))
         taken, halves = np.vstack([taken, spots[best]]), np.vstack([halves, half])
@@ -67,9 +55,9 @@ def _mark(ax: Axes, fit: Fit, x: Array, y: Array, marked: Array, most: int) -> N
         ax.annotate(
             name,
             point,
-            SPOTS[best],
+            _SPOTS[best],
             textcoords="offset points",
-            arrowprops=line if np.hypot(*SPOTS[best]) > 1.5 * LETTER[1] else None,
+            arrowprops=line if np.hypot(*_SPOTS[best]) > 1.5 * _LETTER[1] else None,
             ha="center",
             va="center",
             fontsize="small",
@@ -182,7 +170,7 @@ def diagnostics(fit: Fit, axes: Any = None, *, label: int = 12) -> Any:
     return axes
 
 
-CURVE_POINTS = 30
+_CURVE_POINTS = 30
 
 
 def means(
@@ -211,7 +199,7 @@ def means(
     name, at = data.name(term), data.settings(at)
     if curve := data.covariates.levels(data.frame, name) is None:
         seen = data.frame[name][data.counts > 0]
-        at.setdefault(name, np.linspace(seen.min(), seen.max(), CURVE_POINTS))
+        at.setdefault(name, np.linspace(seen.min(), seen.max(), _CURVE_POINTS))
     table = fit.means(term, by, at, alpha=alpha, method=method)
     ax = _axes(ax, name, f"adjusted mean of {data.fit.source.response}")
     others = table.index.names[:-1]
