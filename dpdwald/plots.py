@@ -273,8 +273,10 @@ def tau_path(
 
 def _curves(ax: Axes, tests: Any, x: Any, curve: Any) -> Axes:
     tests = [tests] if isinstance(tests, WaldTest) else tests
+    robust = cycle(["C0", "C2", "C3", "C4"])  # C1 is kept for the classical test
     for test, dashes in zip(tests, cycle(["-", "--", "-.", ":"])):
-        ax.plot(x, curve(test), linestyle=dashes, label=f"τ = {test.tau:g}")
+        colour = next(robust) if test.tau else "C1"
+        ax.plot(x, curve(test), color=colour, linestyle=dashes, label=f"τ = {test.tau:g}")
     ax.legend()
     return ax
 

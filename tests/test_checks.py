@@ -57,7 +57,7 @@ def test_a_few_wild_rows_among_very_many():
     X = design(30_000)
     y = dw.GLM(X, "binomial").sample(truth("binomial"), rng=0)
     X[:60, 1] += 30
-    with pytest.warns(dw.DPDWarning, match="Extreme covariates"):
+    with pytest.warns(dw.DPDWarning, match="covariates are extreme"):
         dw.GLM(X, "binomial").fit(y, tau=0)
 
 
@@ -151,3 +151,9 @@ def test_rare_events_are_not_called_errors():
 def test_a_fit_with_no_inference_has_only_its_convergence_checked():
     failed, warning = fitted("y ~ x", frame(30)[0].eval("y = 2 * x"))
     assert list(failed.index) == ["convergence"] and "Exact fit" in warning
+
+
+def test_the_guard_does_not_take_overdispersion_for_rejected_rows():
+    fit = dw.glm("Days ~ Eth + Sex", dw.datasets.load("quine"), "poisson", guard=True)
+    passed = fit.checks()["passed"]
+    assert passed["rejected_rows"] and not passed["spread"]

@@ -88,8 +88,8 @@ def pole_caveats(phi: float, tau: float, subject: str) -> list[str]:
     return [
         f"Influence is unbounded: {subject} has shape "
         f"{1 / phi:.3g}, not above 1, so one response near 0 can move {target} without "
-        "limit. Large responses are still discounted. Check the smallest ones, and "
-        "fit.minima for a fit that discounts them."
+        "limit. Large responses are still discounted. Check the smallest responses, or "
+        "use guard=True, which works on the log scale and discounts them too."
     ]
 
 

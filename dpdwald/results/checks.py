@@ -57,7 +57,8 @@ from ..inference.screening import TAU_PER_ROW
 from ..solver.multistart import Search
 from ..solver.search import find_minima
 from ..solver.status import Status
-from .evidence import REJECTED, Evidence
+from .evidence import Evidence
+from .prediction import REJECTED
 from .state import Finding, State
 from .tables import coefficients
 from .testing import FEW_CLUSTERS
@@ -117,9 +118,10 @@ def _masking(fit: State, guarded: State, errors: Array) -> str:
         return ""
     j = np.lexsort((moved, (moved > MOVE) & _slopes(fit)))[-1]
     return (
-        f"Extreme covariates in {name_rows(aside, fit.labels)} have pulled the fit: "
-        f"without them {fit.names[j]} is {guarded.theta[j]:.3g}, not {fit.theta[j]:.3g}. "
-        "Look for errors in those rows, or for curvature."
+        f"The fit has been pulled by {name_rows(aside, fit.labels)}, where the covariates "
+        f"are extreme: otherwise {fit.names[j]} is {guarded.theta[j]:.3g}, not "
+        f"{fit.theta[j]:.3g}. Look there for a wrong covariate or response, or for "
+        "curvature."
     ) * bool(moved[j] > MOVE)
 
 
@@ -213,7 +215,8 @@ def spread(ev: Evidence) -> Finding | None:
     narrow = variance < min(1 / MATERIAL_VARIANCE, (1 - bound) ** 3)
     if (wide or narrow) and not has_dispersion(model):
         text = f"The responses vary {'more' if wide else 'less'} than the family allows"
-        remedy = "a family with a dispersion, such as 'negative_binomial' for counts"
+        example = ", such as 'negative_binomial' for counts" * model.discrete
+        remedy = f"a family with a dispersion{example}"
     elif _spread_varies(ev, weights, size):
         text = "The spread changes from row to row in a way that the model does not allow"
         remedy = "a formula for the dispersion, as in ['y ~ x', 'dispersion ~ x']"

@@ -1,7 +1,7 @@
 # Generated from nbs/internals/results/evidence.ipynb. Edit the notebook.
 """The residuals and covariates that several checks share, each computed once."""
 
-__all__ = ["SAMPLE", "EXTREME", "SEED", "REJECTED", "Evidence"]
+__all__ = ["SAMPLE", "EXTREME", "SEED", "Evidence"]
 
 from functools import cached_property, partial
 from typing import Any
@@ -14,11 +14,11 @@ from ..core.protocol import BaseModel
 from ..inference.residuals import quantile_residuals
 from ..inference.sandwich import empirical_root
 from .assembly import reassemble
+from .prediction import rejection_bound
 from .state import State
 
 SAMPLE, EXTREME = 2000, 500  # rows; enough to see a fault that would change a conclusion
 SEED = 84_301_977  # not a small one, whose numbers may be those that simulated the data
-REJECTED = 3.29  # a quantile residual outside the central 99.9%
 
 
 def _sample(fit: State) -> tuple[BaseModel, Array, Array, Array | None]:
@@ -49,7 +49,7 @@ class Evidence:
         data = np.vstack([self.y, position])
         residuals = self.part.collect(partial(quantile_residuals, self.z), data)[0]
         self.residuals = np.nan_to_num(residuals, nan=1e150, posinf=1e150, neginf=-1e150)
-        self.rejected = abs(self.residuals) > REJECTED
+        self.rejected = abs(self.residuals) > rejection_bound(fit)
         if fit.screening and rows is not None:
             self.rejected |= ~fit.screening.kept[rows]
 

@@ -1,7 +1,7 @@
 # Generated from nbs/internals/results/prediction.ipynb. Edit the notebook.
 """Fitted means with intervals, and residuals on comparable scales."""
 
-__all__ = ["STEP", "REJECTED", "predict", "residuals", "rejected"]
+__all__ = ["STEP", "REJECTED", "predict", "residuals", "rejection_bound", "rejected"]
 
 from collections.abc import Mapping
 from functools import partial
@@ -236,7 +236,12 @@ def residuals(fit: State, kind: Any, rng: Any) -> Any:
     return fit.by_row(model.collect(compute, y)[0], "residual")
 
 
-REJECTED = -special.ndtri(0.001 / 2)
+REJECTED = -special.ndtri(0.001 / 2)  # a quantile residual outside the central 99.9%
+
+
+def rejection_bound(fit: State) -> float:
+    """How large a residual must be for rejection. The guard allows for extra spread."""
+    return REJECTED * (fit.screening.spread if fit.screening else 1)
 
 
 def rejected(fit: State) -> Array:
@@ -248,5 +253,5 @@ def rejected(fit: State) -> Array:
     binary = model.discrete and np.max(fit.y) <= 1
     if binary or not (fit.tau or model.design_weights is not None):
         return aside
-    bound = REJECTED * (screening.spread if screening else 1)
-    return aside | (abs(np.asarray(residuals(fit, "quantile", None))) > bound)
+    sizes = abs(np.asarray(residuals(fit, "quantile", None)))
+    return aside | (sizes > rejection_bound(fit))

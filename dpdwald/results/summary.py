@@ -183,7 +183,10 @@ def _guard(fit: State, screening: Screening) -> list[str | Table]:
         parts.append(_rows(fit, shown, "why", reasons(screening, shown)))
     notes = [screening.omitted or "The guard set no row aside." * (not len(aside))]
     if remote := np.count_nonzero(screening.doubtful):
-        notes.append(f"The standard errors allow for doubt about {remote:,} remote rows.")
+        notes.append(
+            f"It kept {remote:,} row{'s' * (remote > 1)} with extreme covariates that may "
+            "disagree with the rest, and widened the standard errors to allow for that."
+        )
     if scale := fit.model.response_scale:
         notes.append(f"The divergence is measured on the {scale} scale of the response.")
     asked = fit.rule.tau

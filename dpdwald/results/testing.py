@@ -111,7 +111,8 @@ def reliability_notes(fit: State, df: int, method: str) -> tuple[str, ...]:
         return (few + remedy,) if fit.clusters < FEW_CLUSTERS else ()
     if method != "bootstrap" and is_liberal(model, model.nobs, fit.tau, df, method):
         notes.append(
-            f"With n = {model.nobs:.0f}, k = {model.ncoef} and tau = {fit.tau:g} the "
+            f"With {model.nobs:.0f} rows, {model.ncoef} coefficient"
+            f"{'s' * (model.ncoef > 1)} and tau = {fit.tau:g} the "
             f"{'chi-square' if method == 'chi2' else 'F'} p-values are unreliable: they "
             'tend to be too small. Use guard=True, or method="bootstrap".'
         )
