@@ -246,7 +246,8 @@ def _excess(ev: Evidence, z: Array, count: int, among: Any = True) -> float:
 
 
 def zeros(ev: Evidence) -> Finding | None:
-    zero, kept = ev.y[0] == 0, ~ev.rejected
+    # Zeros that only the guard's allowance for extra spread has kept are overdispersion.
+    zero, kept = ev.y[0] == 0, ~ev.rejected & (abs(ev.residuals) <= REJECTED)
     if not ev.part.discrete or _is_binary(ev) or ev.share(zero) < ZERO_SHARE:
         return None
     if (excess := _excess(ev, ev.z, 0)) > 0:
