@@ -257,17 +257,10 @@ def tau_path(
         ax.semilogy(pvalues.clip(lower=1e-300), "o-")
         ax.axhline(0.05, color="grey", linewidth=0.8, linestyle=":")
     else:
-        ax, half = _axes(ax, "τ", name), special.ndtri(0.975) * path.bse[name]
+        ax, taus = _axes(ax, "τ", name), path.pvalues.index
         (line,) = ax.plot(path.params[name], "o-")
-        centre = path.params[name].loc[half.index]
-        ax.fill_between(
-            half.index,
-            centre - half,
-            centre + half,
-            color=line.get_color(),
-            alpha=0.2,
-            linewidth=0,
-        )
+        band = np.reshape([path.fits[tau].conf_int().loc[name] for tau in taus], (-1, 2))
+        ax.fill_between(taus, *band.T, color=line.get_color(), alpha=0.2, linewidth=0)
     return ax
 
 

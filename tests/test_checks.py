@@ -157,3 +157,15 @@ def test_the_guard_does_not_take_overdispersion_for_rejected_rows():
     fit = dw.glm("Days ~ Eth + Sex", dw.datasets.load("quine"), "poisson", guard=True)
     passed = fit.checks()["passed"]
     assert passed["rejected_rows"] and not passed["spread"]
+
+
+@pytest.mark.parametrize("n", [600, 100_000])
+def test_a_table_of_frequencies_is_judged_like_its_observations(n):
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        data = pd.DataFrame({"x": rng.integers(0, 3, n)})
+        for frailty, passes in (1, True), (rng.gamma(1, size=n), False):
+            data["y"] = rng.poisson(np.exp(0.4 * data["x"]) * frailty)
+            table = data.value_counts().reset_index()
+            failed, _ = fitted("y ~ x", table, "poisson", freq_weights="count")
+            assert failed.empty == passes

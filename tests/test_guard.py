@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+import sympy
 from problems import FAMILIES, MODELLED, design, model_of, modelled, problem, truth
 from scipy import stats
 
 import dpdwald as dw
+from dpdwald.inference.residuals import whitener
 
 load = dw.datasets.load
 
@@ -217,3 +219,39 @@ def test_two_samples_are_compared_by_welchs_test():
     guarded = dw.compare(*(dw.glm("z ~ 1", d, tau=0, guard=True) for d in (a, b)))
     assert guarded.method == "satterthwaite"
     assert guarded.df_denom == pytest.approx(welch.df, rel=0.05)
+
+
+@pytest.mark.parametrize("guard", [False, True])
+def test_a_symbolic_model_with_no_covariates(guard):
+    y, mean = sympy.symbols("y mean", positive=True)
+    model = dw.SymbolicModel(-y / mean - sympy.log(mean), response=y, params=[mean])
+    fit = model.fit([0.3, 0.7, 1.1, 1.6, 2.4, 3.2, 4.9, 500], guard=guard)
+    assert 1.5 < fit.params["mean"] < 3 and list(fit.outliers().index) == [7]
+
+
+@pytest.mark.parametrize("family", ["gamma", "lognormal", "weibull"])
+def test_the_guards_scale_does_not_change_the_classical_aic(family):
+    data = line(60).eval("y = exp(y)")
+    plain, guarded = (dw.glm("y ~ x + g", data, family, 0, guard=g) for g in (False, True))
+    assert guarded.aic == pytest.approx(plain.aic)
+
+
+def test_a_path_says_where_tau_was_lowered_and_plots_the_guards_intervals():
+    fit = dw.glm("y ~ x + z", line(15), guard=True)
+    with pytest.warns(dw.DPDWarning, match=r"lowered tau from 1 to 0\.32\."):
+        path = dw.tau_path(fit, [0, 1])
+    band = path.plot("x").collections[0].get_paths()[0].vertices
+    ends = [each.conf_int().loc["x"] for each in path.fits.values()]
+    assert np.allclose(np.unique(band[:, 1]), np.unique(ends))
+
+
+def test_a_comparison_of_a_mean_with_a_scale_is_noted():
+    a, b = (line(60, seed).eval("y = exp(y)") for seed in (1, 2))
+    gamma = dw.glm("y ~ x + g", a, "gamma")
+    for family, noted in ("weibull", True), ("gamma", False):
+        notes = dw.compare(gamma, dw.glm("y ~ x + g", b, family)).notes
+        assert any("different meanings" in note for note in notes) == noted
+
+
+def test_an_information_that_overflowed_can_be_whitened():
+    assert np.isfinite(whitener(np.array([[np.nan, np.nan], [np.nan, 4.0]]))).all()

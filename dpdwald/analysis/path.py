@@ -72,7 +72,8 @@ def tau_path(fit: Fit, taus: Any = None, hypothesis: Any = None) -> TauPath:
     Parameters
     ----------
     fit : Fit
-        Gives the model, the data and the kind of covariance.
+        Gives the model, the data, the guard and the kind of covariance. If the guard lowers
+        a tau, a warning says so, and its row keeps the value that was asked for.
     taus : array_like, optional
         By default eleven values from 0 to 1.
     hypothesis : optional
@@ -96,6 +97,13 @@ def tau_path(fit: Fit, taus: Any = None, hypothesis: Any = None) -> TauPath:
     if not grid:
         raise ValueError("taus is empty. Give at least one value.")
     fits = {tau: refit(state_of(fit), tau) for tau in grid}
+    if lowered := [f"{t:g} to {fits[t].tau:g}" for t in grid if fits[t].tau < t]:
+        warn(
+            DPDWarning(
+                f"The guard lowered tau from {listing(lowered, 11)}. The tables give the "
+                "values asked for, and each fit's summary says why it used less."
+            )
+        )
     if troubled := [tau for tau in grid if fits[tau].warnings]:
         first = fits[troubled[0]].warnings[0]
         warn(

@@ -115,6 +115,17 @@ def _shared(a: State, b: State, terms: Any) -> list[str]:
     return first
 
 
+def _unlike(a: State, b: State) -> list[str]:
+    """A note, if the families differ and one's predictor does not give its mean."""
+    ours, theirs = (getattr(fit.model, "family", None) for fit in (a, b))
+    if not (ours and theirs) or ours.name == theirs.name:
+        return []
+    return [
+        f"The {ours.name} and {theirs.name} families may give their coefficients different "
+        "meanings, above all the intercept. Fit both samples with one family."
+    ] * bool(ours.mean_link or theirs.mean_link)
+
+
 def _welch(roots: list[Array], degrees: list[float]) -> Reference:
     r, whole = len(roots[0]), np.hstack(roots)[None]
     parts = (standardise(whole, root[None])[0] for root in roots)
@@ -228,6 +239,7 @@ def compare(
         notes.append(
             "The fits have the same responses. The test needs independent samples."
         )
+    notes += _unlike(a, b)
     difference, root = Ls[0] @ a.theta - Ls[1] @ b.theta, np.hstack(roots)
     z = standardise(root[None], difference[None, :, None]).ravel()
     if np.isnan(z).any():

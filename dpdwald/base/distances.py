@@ -160,6 +160,8 @@ def _bulk(points: Array, joint: Array) -> tuple[Array, Array, Array]:
 
 def remoteness(X: Array, counts: Array | None) -> Remoteness | None:
     """The remoteness of each row; None if no column is continuous."""
+    if not X.shape[1]:
+        return None
     sample = representatives(X, counts)
     columns, middle, unit, sparse = _scales(sample)
     if not len(columns):

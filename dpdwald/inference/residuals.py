@@ -66,7 +66,7 @@ def information_roots(rows: Densities, a: float) -> Array:
 
 def whitener(matrix: Array) -> Array:
     """W with W' matrix W = I, where a direction with no information gets a huge length."""
-    scale = np.sqrt(matrix.diagonal()) + 1e-150
+    scale = np.sqrt(np.fmax(matrix.diagonal(), 0)) + 1e-150  # NaN is no information
     unit = np.nan_to_num(matrix / scale / scale[:, None], posinf=0, neginf=0)
     np.fill_diagonal(unit, 1 + RIDGE * len(unit))
     lower = np.linalg.cholesky(unit)

@@ -90,7 +90,7 @@ def assemble(
     scaled = given.on_guard_scale() if given.guarded else given
     model = scaled.verified()
     objective, found, guard = _estimate(model, y, rule, origin)
-    tau = objective.tau
+    tau = float(objective.tau)
     if found.status[0] == Status.INVALID:
         if not model.chart.positive.any():
             model.check_tilt(np.zeros(len(model.names)), tau)

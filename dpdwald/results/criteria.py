@@ -9,7 +9,7 @@ import numpy as np
 
 from ..base.checks import Array
 from ..base.errors import UndefinedError
-from ..core.objective import psi_and_omega
+from ..core.objective import Objective, psi_and_omega
 from ..inference.conditioning import solve_positive
 from .prediction import rejected
 from .state import State
@@ -38,10 +38,12 @@ def aic(fit: State) -> float:
             "design_weights=. If covariates may be wrong, first remove the rows that a "
             "guarded fit of the largest model sets aside. Or test terms with wald_test."
         )
-    model, trace = fit.model, float(len(fit.z))
+    model, trace, H = fit.model, float(len(fit.z)), fit.found.value[0]
     if fit.tau:
         trace = np.trace(solve_positive(*psi_and_omega(model, fit.z[None], fit.tau))[0])
-    value = 2 * model.nobs * fit.found.value[0] + 2 * (1 + fit.tau) * trace
+    elif model.response_scale != fit.given.response_scale:  # the likelihood of y itself
+        H = Objective(fit.given, fit.y, 0).value(fit.z[None], np.zeros(1, int))[0]
+    value = 2 * model.nobs * H + 2 * (1 + fit.tau) * trace
     if fit.exact or fit.root is None or not np.isfinite(value):
         cause = fit.undefined or "Its penalty does not exist. Lower tau or remove terms."
         raise UndefinedError(f"This fit has no aic. {cause}")

@@ -34,8 +34,15 @@ def _sample(fit: State) -> tuple[BaseModel, Array, Array, Array | None]:
         extreme = np.argpartition(leverage, -EXTREME)[-EXTREME:]
         rows = np.union1d(drawn, extreme)
         model, share = model.take(rows), np.where(np.isin(rows, extreme), SAMPLE / n, 1)
-    counts = model.weights(0)
-    return model, fit.y[:, rows], share if counts is None else share * counts, rows
+    if (counts := model.weights(0)) is not None:
+        share = share * counts
+    if counts is not None and model.freq_weights is not None:
+        share *= min(1, 2 * SAMPLE / share.sum())
+        copies = np.ceil(share).astype(int)
+        each = np.arange(len(rows)).repeat(copies)
+        model, rows, share = model.take(each), rows[each], share[each] / copies[each]
+        model.freq_weights = counts[each] / copies[each]
+    return model, fit.y[:, rows], share, rows
 
 
 class Evidence:

@@ -106,7 +106,10 @@ class Fit:
 
     @property
     def objective(self) -> float:
-        """H at the estimate; the mean negative log-likelihood at tau = 0."""
+        """H at the estimate; the mean negative log-likelihood at tau = 0.
+
+        For a guarded fit it is that of the rows kept, on the scale that the summary names.
+        """
         return float(self._state.found.value[0])
 
     @property

@@ -88,8 +88,8 @@ def _with_intervals(
     alpha, chart, z = check_probability(alpha, "alpha"), model.chart, fit.z[None]
     if fit.infinite.any():
         raise UndefinedError(f"Intervals are undefined. {fit.warnings[0]}")
-    inverse = chart.inverse_jacobian(fit.theta)
-    root = inverse @ fit.inference()
+    root, inverse = fit.inference(), chart.inverse_jacobian(fit.theta)
+    root = inverse @ root
     # A new response varies with the dispersion, whose own error calls for a t reference.
     spread = (
         f_reference(fit.model, fit.z)
