@@ -8,7 +8,7 @@ import pytest
 import statsmodels.api as sm
 import sympy
 from problems import FAMILIES, MODELLED, design, model_of, modelled, problem, truth
-from scipy import stats
+from scipy import special, stats
 
 import dpdwald as dw
 from dpdwald.inference.residuals import whitener
@@ -255,3 +255,27 @@ def test_a_comparison_of_a_mean_with_a_scale_is_noted():
 
 def test_an_information_that_overflowed_can_be_whitened():
     assert np.isfinite(whitener(np.array([[np.nan, np.nan], [np.nan, 4.0]]))).all()
+
+
+@pytest.mark.parametrize(
+    ("family", "further"),
+    [("negative_binomial", []), ("zero_inflated_poisson", ["zero ~ z"])],
+)
+def test_a_vanished_parameter_leaves_the_poissons_errors(family, further):
+    data = line(120)
+    data["y"] = 1 + np.random.default_rng(0).binomial(9, special.expit(data["x"] / 4 - 1))
+    with pytest.warns(dw.DPDWarning, match="goes to 0"):
+        fit = dw.glm(["y ~ x", *further], data, family, guard=True)
+    assert len(fit.warnings) == 1
+    plain = dw.glm("y ~ x", data, "poisson", guard=True)
+    assert np.allclose(fit.bse[:2], plain.bse, rtol=0.03)
+    assert fit.tidy()[2:].isna().all(axis=None) and "nan" not in str(fit.summary())
+    assert list(fit.wald_test_terms().index) == ["Intercept", "x"]
+
+
+def test_the_summary_counts_doubtful_rows():
+    data = line()
+    data.loc[0, ["x", "y", "g"]] = [6, 8.6, "a"]
+    assert "widened the standard errors" in " ".join(
+        str(dw.glm("y ~ x + g", data, guard=True).summary()).split()
+    )

@@ -63,12 +63,17 @@ def _empirical(
         working = cluster_root(model, y, z, fit.tau, codes, clusters)
     root = (model.chart.jacobian(z) @ working)[0]
     floor = 0 if expected is None else NEGLIGIBLE * abs(expected).max(axis=1)
-    if not (abs(root).max(axis=1) > floor)[: model.ncoef].all():
+    gone = model.vanished(z)[
+        0
+    ]  # these have no error to estimate, and a warning of their own
+    if not ((abs(root).max(axis=1) > floor) | gone)[: model.ncoef].all():
         raise UndefinedError(
             "The empirical covariance is singular, because some coefficient rests on one "
             "row or cluster or the fit is not at a minimum. Use cov_type='model'."
         )
-    if expected is None or clusters or not (weak := _unsupported(root, expected)).any():
+    if expected is None or clusters:
+        return root, ""
+    if not (weak := _unsupported(root, expected) & ~gone).any():
         return root, ""
     return root, (
         f"The sandwich errors of {listing(np.array(model.names)[weak])} are too small: "

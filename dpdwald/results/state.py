@@ -5,6 +5,7 @@ __all__ = ["Covariates", "Source", "Finding", "State"]
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -106,6 +107,11 @@ class State:
     def names(self) -> list[str]:
         """The names of the coefficients."""
         return list(self.model.names[: self.model.ncoef])
+
+    @cached_property
+    def blank(self) -> Array:
+        """Which coefficients the tables leave out, as infinite or as having vanished."""
+        return (self.infinite | self.model.vanished(self.z[None])[0])[: self.model.ncoef]
 
     def believed(self) -> tuple[BaseModel, Array]:
         """The model and the responses, without any rows that the guard set aside."""

@@ -140,20 +140,16 @@ def _coefficients(fit: State, tidy: pd.DataFrame, alpha: float, method: str) -> 
     ]
     formats = [".5g", ".4g", ".2f", ".3g", ".4g", ".4g"]
     table = [header[: 1 + tidy.shape[1]]]
-    for name, values, separated in zip(
-        fit.names, tidy.to_numpy(), fit.infinite, strict=False
-    ):
+    for j, (name, values) in enumerate(zip(fit.names, tidy.to_numpy(), strict=True)):
         cells = [
             format(v, f if abs(v) < 1e9 else ".3g")
             for v, f in zip(values, formats, strict=False)
         ]
         if len(cells) > 3 and values[3] < 1e-16:
             cells[3] = "<1e-16"
-        if separated:
-            cells = [
-                "separated" if fit.model.discrete else "infinite",
-                *["-"] * (len(cells) - 1),
-            ]
+        if fit.blank[j]:
+            word = "separated" if fit.model.discrete and fit.infinite[j] else "infinite"
+            cells = [word, *["-"] * (len(cells) - 1)]
         table.append([name, *cells])
     return table
 
@@ -182,7 +178,7 @@ def _guard(fit: State, screening: Screening) -> list[str | Table]:
         )
         parts.append(_rows(fit, shown, "why", reasons(screening, shown)))
     notes = [screening.omitted or "The guard set no row aside." * (not len(aside))]
-    if remote := np.count_nonzero(screening.doubtful):
+    if remote := int(screening.doubtful.sum()):
         notes.append(
             f"It kept {remote:,} row{'s' * (remote > 1)} with extreme covariates that may "
             "disagree with the rest, and widened the standard errors to allow for that."

@@ -36,14 +36,14 @@ def standard_errors(fit: State) -> Array:
     root = (fit.inference() if fit.root is None else fit.root)[:k]
     size = abs(root).max(axis=1) + 1e-300  # so that the squares cannot overflow
     errors = size * np.linalg.norm(root / size[:, None], axis=1)
-    return np.where(fit.infinite[:k], np.nan, errors)
+    return np.where(fit.blank, np.nan, errors)
 
 
 def coefficients(fit: State, alpha: Any, method: Any, draws: Any, rng: Any) -> pd.DataFrame:
     """Each coefficient with its test and interval, if the fit has any inference."""
     alpha, method = check_probability(alpha, "alpha"), read_method(fit, method)
     k = fit.model.ncoef
-    estimate = np.where(fit.infinite, np.nan, fit.theta)[:k]
+    estimate = np.where(fit.blank, np.nan, fit.theta[:k])
     columns = {"estimate": estimate}
     if not fit.undefined:
         error = standard_errors(fit)
@@ -62,7 +62,7 @@ def term_tests(fit: State, method: Any, draws: Any, rng: Any) -> pd.DataFrame:
     results = {
         term: run_test(fit, Linear(eye[list(columns)]), method, "two-sided", draws, rng)
         for term, columns in terms.items()
-        if columns and not fit.infinite[list(columns)].any()
+        if columns and not fit.blank[list(columns)].any()
     }
     if not results:
         raise UndefinedError(f"No term can be tested. {fit.warnings[0]}")
