@@ -147,6 +147,17 @@ def test_it_works_with_every_option(formula, options):
     assert pickle.loads(pickle.dumps(fit)).wald_test_terms().loc["x", "p_value"] < 1e-4
 
 
+@pytest.mark.parametrize("term", ["poly(x, 3)", "bs(x, df=6)", "x + I(x**2)", "x * g"])
+def test_remoteness_is_that_of_the_variables_and_not_of_their_basis(term):
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        data = pd.DataFrame({"x": rng.normal(size=120), "g": [*"abc"] * 40})
+        data["y"] = rng.poisson(np.exp(1 + 0.4 * data["x"]))
+        fit, plain = (dw.glm(f"y ~ {t}", data, "poisson", guard=True) for t in (term, "x"))
+        assert (fit._state.screening.remote == plain._state.screening.remote).all()
+        assert len(aside(fit)) <= 4
+
+
 @pytest.mark.parametrize("family", ["gamma", "inverse_gaussian", "weibull"])
 def test_a_positive_response_gives_every_level_the_same_say(family):
     rng, g = np.random.default_rng(0), np.arange(100) % 2

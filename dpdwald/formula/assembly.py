@@ -27,6 +27,7 @@ from .meanings import coefficient_codings
 from .predictors import Predictor
 from .responses import Response, read_response
 from .syntax import Piece, read_formula
+from .underlying import variable_table
 from .variables import Variable
 
 
@@ -230,6 +231,7 @@ def assemble(
         frame.refuse_units(columns)
         raise
 
+    model.variables = variable_table([mean, *others.values()], sample)
     if "clusters" in keys:
         rows["clusters"] = pd.factorize(sample.columns[keys["clusters"]])[0]
     if response.trials is not None and "trials" not in used:  # successes + failures

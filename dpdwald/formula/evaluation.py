@@ -4,8 +4,9 @@
 __all__ = ["EXACT_FLOATS", "Declared", "Expression", "as_parts", "as_finite"]
 
 import ast
+import copy
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, wraps
 from itertools import count
 from types import CodeType
@@ -314,6 +315,14 @@ class Expression:
             return self._evaluate(sample, self.numbers, self.states)
         except Exception as error:  # the caller's code may raise anything
             raise _explain(error, self.piece, sample) from error
+
+    def argument(self, sample: Sample) -> Any:
+        """The first argument of the outermost call, such as a spline's variable."""
+        if not (isinstance(call := self.piece.tree(), ast.Call) and call.args):
+            return None
+        inner = copy.copy(self)
+        inner.piece = replace(self.piece, code=ast.unparse(call.args[0]))
+        return inner._evaluate(sample, self.numbers, [])
 
     def describe(self, centre: bool = True) -> str:
         """What it computes, with its constants; an outermost `centre` may be left out."""

@@ -132,13 +132,14 @@ class Variable:
                 self.pooled = _digest(used)
         return values
 
-    def _read(self, sample: Sample) -> Array:
+    def values(self, sample: Sample) -> Array:
+        """The numbers or codes of these rows, with no proof that they are read alike."""
         parts = as_parts(self.expression(sample), self.name, sample.labels)
         return self.kind.read(parts, sample.labels)
 
     def _gives(self, sample: Sample, expected: Array, fitted: Array) -> bool:
         try:
-            found = self._read(sample)
+            found = self.values(sample)
         except ValueError:
             return False
         slack = CANCELLATION * abs(fitted).max()
@@ -150,7 +151,7 @@ class Variable:
         """Read new rows as the fitted ones were read."""
         if not self.pooled:
             sample = self.expression.conform(sample)
-            values = self._read(sample)
+            values = self.values(sample)
             if self.fitted is None:
                 return values
             rows, seen = self.fitted

@@ -276,7 +276,8 @@ class GLM(Model):
     """
 
     row_fields = ("designs", *COLUMNS)
-    solver_names = ("design", "designs", "layout")
+    solver_names = ("design", "designs", "layout", "variables")
+    variables: Array | None = None  # those of a formula, if the design derives from them
     offset: Array | None
     trials: Array | None
     var_weights: Array | None
@@ -392,7 +393,9 @@ class GLM(Model):
         return view
 
     def covariate_table(self) -> Array | None:
-        return None if self.lazy else self.designs.distinct_columns(indicators=False)
+        if self.lazy or self.variables is not None:
+            return self.variables
+        return self.designs.distinct_columns(indicators=False)
 
     def blocks(self) -> list[slice]:
         if isinstance(self.pattern, Arrow):  # `per_row` is as wide as ever, so not too long
@@ -450,7 +453,10 @@ class GLM(Model):
         return self._rows().collect(function, y)
 
     def take(self, rows: slice | Array) -> Self:
-        return self._rows().take(rows)
+        part = self._rows().take(rows)
+        if self.variables is not None:
+            part.variables = self.variables[rows]
+        return part
 
     def thin(self, y: Array, size: int, whole: Any = None) -> tuple[BaseModel, Array]:
         return self._rows().thin(y, size, whole or (self.nrows, self.nobs))
@@ -554,6 +560,7 @@ class GLM(Model):
             )
         predictors = check_predictors(predictors, self.family, self.dispersion)
         model, designed = copy.copy(self), self.layout.designed
+        model.variables = None
         matrices, _ = model._read(reading.new_designs(new, predictors, designed), "new")
         if not model.lazy:
             new, own = matrices[0], getattr(self.design, "X", None)
