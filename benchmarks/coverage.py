@@ -38,7 +38,7 @@ OURS = {"guard": {"guard": True}, "default": {}, "likelihood": {"tau": 0}}
 LMROB = {"lmrob": "lmrob(y ~ X)", "lmrob KS2014": 'lmrob(y ~ X, setting = "KS2014")'}
 GLMROB = {
     "glmrob": "glmrob(y ~ X, family)",
-    "glmrob weights.on.x": 'glmrob(y ~ X, family, weights.on.x = "robCov")',
+    "glmrob weights.on.x": 'glmrob(y ~ X, family, weights.on.x = "covMcd")',
 }
 R_FAMILIES = {"gamma": 'Gamma("log")'}
 R_SCRIPT = """
@@ -117,6 +117,8 @@ def score(cell: Cell, results: np.ndarray) -> dict[str, float]:
     """Among the fits that gave an interval. The errors are of all three slopes."""
     errors = results[:, :3] - TRUTH[cell.family][1:]
     given = np.isfinite(results).all(axis=1)
+    if not given.any():
+        return {"no interval": len(results)}
     distance = np.linalg.norm(errors[given], axis=1)
     return {
         "coverage": round(np.mean(abs(errors[given, 0]) <= results[given, 3]), 4),
@@ -141,7 +143,7 @@ def measure(cell: Cell) -> list[dict[str, Any]]:
         peers = LMROB if cell.family == "gaussian" else GLMROB
         results |= {name: in_r(cell, samples, call) for name, call in peers.items()}
     rows = [cell._asdict() | {"method": m} | score(cell, r) for m, r in results.items()]
-    print(*cell, {row["method"]: row["coverage"] for row in rows}, flush=True)
+    print(*cell, {row["method"]: row.get("coverage") for row in rows}, flush=True)
     return rows
 
 
