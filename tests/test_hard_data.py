@@ -124,7 +124,7 @@ def test_many_dummies_with_levels_of_one_row(family):
         (lambda: dw.GLM(LINE).fit(x, "best"), "auto"),
         (lambda: dw.GLM(LINE).fit(x, start=[0, 1]), "start must be 3"),
         (lambda: dw.GLM(LINE).fit(x**2).conf_int(95), "alpha"),
-        (lambda: dw.GLM(LINE, "normal"), "gaussian"),
+        (lambda: dw.GLM(LINE, "gausian"), "gaussian"),
         (lambda: dw.GLM(LINE, "poisson", "logit"), "link"),
         (lambda: dw.GLM(LINE, dispersion=0), "dispersion must be positive"),
         (lambda: dw.GLM(LINE, "poisson", trials=3), "binomial"),
@@ -243,7 +243,8 @@ def test_a_mean_that_overflows_is_named_and_the_sandwich_still_works():
 def test_the_bootstrap_repeats_doubts_about_the_covariance():
     X, y = problem("gaussian", outliers=0)
     X[0, 1] = 99
-    assert "sandwich" in str(dw.GLM(X).fit(y).wald_test("x1", "bootstrap", draws=9))
+    printed = str(dw.GLM(X).fit(y).wald_test("x1", "bootstrap", draws=9))
+    assert "standard errors still count them" in " ".join(printed.split())
 
 
 @pytest.mark.parametrize("tau", [0, 0.3])

@@ -40,7 +40,10 @@ def pooled_fit(density: LogDensity, y: Array) -> Array:
     found = maximise(
         problem, guesses, starts.RAW_STEPS, starts.MOST, starts.REWEIGHTING_SLACK
     )
-    return problem.best(found, starts.MOST, 1)[:, 0]
+    best = problem.best(found, starts.MOST, 1)
+    # A parameter that has run to its limit can leave the formula all rounding error.
+    starts.within_range(problem, best, 0, range(1, best.shape[2]))
+    return best[:, 0]
 
 
 NEIGHBOUR_WEIGHT = 0.5  # a Poisson count of 0 then suggests a mean of 1/3

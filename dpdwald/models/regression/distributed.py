@@ -77,8 +77,9 @@ def _steady(value: da.Array, name: str) -> da.Array:
     """The array, unless its longest chunk differs between two readings."""
     if value.ndim in (1, 2) and value.size:
         chunk = value.blocks[int(np.argmax(value.chunks[0]))]
-        task = delayed(partial(_fingerprint, name=name))(chunk)
-        (first, scale), (second, _) = task.compute(), task.compute()
+        read = delayed(partial(_fingerprint, name=name), pure=False)
+        # Each reading is a task of its own, or a cluster would answer from memory.
+        (first, scale), (second, _) = (read(chunk).compute() for _ in range(2))
         if np.any(abs(first - second) > SAME_READING * scale):
             raise ValueError(
                 f"{name} changes each time Dask computes it, as a random sample or order "
