@@ -64,8 +64,9 @@ def demo() -> int:
     question = (
         f"Are hotter stars brighter? We regress log light on log temperature for the "
         f"{len(stars)} stars of the cluster CYG OB1 (Rousseeuw and Leroy, 1987), and test "
-        "whether the slope is zero. Without guard=True you get the test of Basu, Ghosh, "
-        "Martin and Pardo (2018), which resists wrong responses but trusts the covariates."
+        "whether the slope is zero. Without guard=True you get the robust test of Basu, "
+        "Ghosh, Martin and Pardo (2018), which resists wrong responses but trusts the "
+        "covariates."
     )
     printed = table.to_string(float_format="{:.3g}".format, col_space=10)
     paragraphs = (
