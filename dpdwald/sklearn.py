@@ -151,7 +151,7 @@ class DPDRegressor(RegressorMixin, _Estimator):
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit the model. A `sample_weight` of 2 is the same as a repeated row."""
         rows = self._fitted_rows(X, y, sample_weight, y_numeric=True)
-        self.fit_, self._shares = self._fit(*rows, family_name(self.family, FAMILIES))
+        self.fit_, self._shares = self._fit(*rows, self.family)
         self.intercept_, self.coef_ = self._split(self._shares @ self.fit_.params.values)
         return self
 

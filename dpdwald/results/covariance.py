@@ -63,9 +63,8 @@ def _empirical(
         working = cluster_root(model, y, z, fit.tau, codes, clusters)
     root = (model.chart.jacobian(z) @ working)[0]
     floor = 0 if expected is None else NEGLIGIBLE * abs(expected).max(axis=1)
-    gone = model.vanished(z)[
-        0
-    ]  # these have no error to estimate, and a warning of their own
+    # A vanished parameter has no error to estimate, and a warning of its own.
+    gone = model.vanished(z)[0]
     if not ((abs(root).max(axis=1) > floor) | gone)[: model.ncoef].all():
         raise UndefinedError(
             "The empirical covariance is singular, because some coefficient rests on one "

@@ -43,11 +43,10 @@ class Slider:
 
     frames: dict[str, str]
     alt: str
-    caption: str | None
     start: str
 
     def __repr__(self) -> str:
-        return f"Slider over τ = {', '.join(self.frames)}: {self.caption or self.alt}"
+        return f"Slider over τ = {', '.join(self.frames)}: {self.alt}"
 
     def _repr_html_(self) -> str:
         images = "".join(
@@ -61,26 +60,20 @@ class Slider:
             f'aria-label="τ" aria-valuetext="{self.start}" oninput="{escape(_ON_INPUT)}"> '
             f"<output>{self.start}</output></label>"
         )
-        if self.caption is None:  # the book supplies the figure and its caption
-            return f'<div class="tau-slider">{images}{control}</div>'
-        caption = f"<figcaption>{escape(self.caption)}</figcaption>"
-        return f'<figure class="tau-slider">{images}{control}{caption}</figure>'
+        return f'<div class="tau-slider">{images}{control}</div>'
 
 
 def tau_slider(
     draw: Callable[[float], Figure],
     taus: Iterable[float],
     alt: str,
-    caption: str | None = None,
     *,
     start: float | None = None,
 ) -> Slider:
     """Draw a new figure for each τ, and put them behind a slider.
 
-    The slider opens at `start`, or else at the first τ. `alt` is plain text, and so is
-    `caption`, which is for a slider that has no number and no caption in its cell's
-    metadata. `draw` should fix the axes' limits, so that the axes stay still while the
-    slider moves.
+    The slider opens at `start`, or else at the first τ. `alt` is plain text. `draw`
+    should fix the axes' limits, so that the axes stay still while the slider moves.
     """
     values = {f"{check_tau(tau):g}": float(tau) for tau in taus}
     if len(values) < 2:
@@ -89,4 +82,4 @@ def tau_slider(
     if opening not in values:
         raise ValueError(f"start must be one of {', '.join(values)}; got {opening}.")
     frames = {label: _as_data_url(draw(tau)) for label, tau in values.items()}
-    return Slider(frames, alt, caption, opening)
+    return Slider(frames, alt, opening)

@@ -56,6 +56,6 @@ def log_mean(at: Point) -> Array:
 
 def log_probability(y: Array, nu: Array) -> Array:
     """y nu - exp(nu) - log y!, for whole numbers y."""
-    if np.max(y) >= len(_LOG_FACTORIAL):
+    if np.max(y) >= len(_LOG_FACTORIAL):  # the terms below would cancel
         return log_poisson(y, np.exp(nu))
     return y * nu - np.exp(nu) - _LOG_FACTORIAL.take(np.asarray(y, np.intp), mode="clip")

@@ -464,6 +464,7 @@ class GLM(Model):
     def response(self, y: Any, name: str = "y") -> Array:
         if self.lazy:
             y = _distributed().read_column(y, name, self.design)[None]
+            # Chunks are checked but not converted, so shares of trials must be refused.
             self._chunks().compute(
                 lambda part, y: Model.response(part, y[0], name).shape, y
             )
