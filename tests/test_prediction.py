@@ -29,10 +29,11 @@ def test_at_tau_zero_means_and_residuals_are_statsmodels(family, theirs):
     assert_allclose(fit.residuals(), other.resid_pearson, atol=1e-7)
 
 
-def test_normal_prediction_interval_at_tau_zero_is_the_exact_one():
-    X, y = problem("gaussian", n=15, outliers=0)
-    expected = sm.OLS(y, X).fit().get_prediction(NEW).conf_int(obs=True)
-    table = dw.GLM(X).fit(y, 0).predict(NEW, interval="prediction")
+@pytest.mark.parametrize("spare, alpha", [(12, 0.05), (1, 0.05), (2, 0.01), (3, 0.005)])
+def test_normal_prediction_interval_at_tau_zero_is_the_exact_one(spare, alpha):
+    X, y = problem("gaussian", n=len(NEW[0]) + spare, outliers=0)
+    expected = sm.OLS(y, X).fit().get_prediction(NEW).conf_int(obs=True, alpha=alpha)
+    table = dw.GLM(X).fit(y, 0).predict(NEW, interval="prediction", alpha=alpha)
     assert_allclose(table[["lower", "upper"]], expected, rtol=1e-7)
 
 

@@ -187,6 +187,36 @@ def test_a_dispersion_that_collapses_in_a_few_rows_is_named():
     assert not fit.converged and "collapses" in " ".join(map(str, fit.warnings))
 
 
+@pytest.mark.parametrize("formulas", [["y ~ x"], ["y ~ x", "dispersion ~ z"]])
+@pytest.mark.parametrize(
+    "family, tau, response, words",
+    [
+        ("gaussian", 0.2, lambda d: d["e"].where(d.index >= 45, 0), "heavy ties: 45 of"),
+        ("gamma", 0.5, lambda d: stats.gamma.ppf(special.ndtr(d["e"]), 0.15), "diverges"),
+        ("gaussian", 0.3, lambda d: d["e"].where(d.index >= 90, 2 * d["x"]), "Exact fit"),
+    ],
+)
+def test_a_formula_for_the_dispersion_keeps_the_diagnosis(
+    formulas, family, tau, response, words
+):
+    data = pd.DataFrame(np.random.default_rng(0).normal(size=(120, 3)), columns=[*"xze"])
+    with pytest.warns(dw.DPDWarning):
+        fit = dw.glm(formulas, data.assign(y=response), family, tau)
+    assert sum(words in str(warning) for warning in fit.warnings) == 1
+    if words == "Exact fit":
+        assert len(fit.minima) == 1
+        assert fit.tidy()["estimate"].dropna().index.tolist() == ["Intercept", "x"]
+
+
+@pytest.mark.parametrize("null", ["zero = 1.5", "zero = -0.1", "2 * zero = 3"])
+def test_a_zero_share_outside_0_to_1_cannot_be_tested(null):
+    model = dw.GLM(np.ones((200, 1)), ZIP)
+    fit = model.fit(model.sample([1.5, 0.3], rng=0))
+    assert fit.wald_test("2 * zero = 1.9").pvalue < 0.001
+    with pytest.raises(ValueError, match="is a probability"):
+        fit.wald_test(null)
+
+
 def test_var_weights_are_weighted_least_squares_at_tau_zero():
     X, m = design(200), np.random.default_rng(0).integers(1, 400, 200)
     model = dw.GLM(X, var_weights=m)

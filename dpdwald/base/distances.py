@@ -96,10 +96,8 @@ def representatives(X: Array, counts: Array | None) -> Array:
 
 
 def median_and_mad(X: Array) -> tuple[Array, Array]:
-    centre = [
-        (len(X) - 1) // 2,
-        len(X) // 2,
-    ]  # a sort is quicker than np.median on few rows
+    # A sort is quicker than np.median on few rows.
+    centre = [(len(X) - 1) // 2, len(X) // 2]
     middle = np.sort(X, axis=0)[centre].sum(axis=0) / 2
     return middle, np.sort(abs(X - middle), axis=0)[centre].sum(axis=0) / 2
 

@@ -3,7 +3,11 @@
 
 __all__ = [
     "MOST_FILLED",
+    "WELL_CONDITIONED",
+    "ALIASED",
+    "NO_PART",
     "CANCELLATION",
+    "SINGULAR",
     "upper_factor",
     "cross_products",
     "triangle",
@@ -42,6 +46,9 @@ def cross_products(X: Any) -> Array:
     return X.T @ X
 
 
+WELL_CONDITIONED = 1e-8  # a least eigenvalue at which Cholesky keeps half the digits
+
+
 def _unit_columns(R: Array) -> Array:
     norms = np.linalg.norm(R, axis=0)
     return R / np.where(norms > 0, norms, 1)
@@ -54,7 +61,8 @@ def triangle(over_blocks: Callable[[Callable[[Array], Array]], list[Array]]) -> 
     if not np.isfinite(gram).all():
         return gram
     norms = np.sqrt(gram.diagonal())
-    if norms.min() > 0 and np.linalg.eigvalsh(gram / norms / norms[:, None])[0] > 1e-8:
+    least = np.linalg.eigvalsh(gram / norms / norms[:, None])[0] if norms.min() > 0 else 0
+    if least > WELL_CONDITIONED:
         return np.linalg.cholesky(gram).T
     stacked = [*over_blocks(upper_factor), np.zeros_like(gram)]
     R = upper_factor(np.vstack(stacked))
@@ -66,14 +74,18 @@ def triangle_of(X: Array) -> Array:
     return triangle(lambda f: parallel_map(lambda rows: f(X[rows]), row_blocks(*X.shape)))
 
 
+ALIASED = 5e-14  # of the largest singular value: some two hundred roundings
+NO_PART = 1e-7  # a column's share in a vanishing combination that is only rounding error
+
+
 def aliased_columns(R: Array) -> dict[int, Array]:
     """Map each redundant column j to a vector v with X v = 0 and v[j] = 1."""
     _, values, vectors = np.linalg.svd(_unit_columns(R))
-    null = vectors[values < 5e-14 * values[0]] if values[0] else np.eye(len(R))
+    null = vectors[values < ALIASED * values[0]] if values[0] else np.eye(len(R))
     pivots: list[int] = []
     for j in reversed(range(len(R))):
         done = len(pivots)
-        if done == len(null) or abs(null[done:, j]).max() < 1e-7:
+        if done == len(null) or abs(null[done:, j]).max() < NO_PART:
             continue
         best = done + int(abs(null[done:, j]).argmax())
         null[[done, best]] = null[[best, done]]
@@ -83,7 +95,7 @@ def aliased_columns(R: Array) -> dict[int, Array]:
         pivots.append(j)
     norms = np.linalg.norm(R, axis=0)
     norms[norms == 0] = 1
-    null[abs(null) < 1e-7] = 0
+    null[abs(null) < NO_PART] = 0
     return {j: null[pivots.index(j)] * norms[j] / norms for j in sorted(pivots)}
 
 
@@ -130,6 +142,9 @@ def precise_product(A: Array, B: Array) -> Array:
         return high_A @ high_B + (high_A @ (B - high_B) + (A - high_A) @ B)
 
 
+SINGULAR = 1e-15  # a pivot that is only rounding error, once the rows are scaled
+
+
 def standardise(loadings: Array, right: Array) -> Array:
     """inv(R') right, where R'R = loadings loadings'; NaN where that matrix is singular.
 
@@ -140,6 +155,6 @@ def standardise(loadings: Array, right: Array) -> Array:
         unit = np.nan_to_num(loadings / size)
         lower = upper_factor(unit.transpose(0, 2, 1)).transpose(0, 2, 1)
         diagonal = lower.diagonal(axis1=1, axis2=2)
-        regular = (abs(diagonal).min(axis=1) > 1e-15)[:, None, None]
+        regular = (abs(diagonal).min(axis=1) > SINGULAR)[:, None, None]
         lower = np.where(regular, lower * np.sign(diagonal)[:, None], np.eye(size.shape[1]))
         return np.where(regular, np.linalg.solve(lower, right / size), np.nan)

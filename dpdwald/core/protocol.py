@@ -323,6 +323,10 @@ class BaseModel(ABC):
         """Which parameters that simpler model lacks, (B, p); they cannot be tested."""
         return self.limit(z)[0][:, None] & self.chart.positive
 
+    def spread_parameters(self) -> Array:
+        """Which parameters set the spread, (p,); by default the positive ones."""
+        return self.chart.positive
+
     def mean_rank(self, z: Array) -> int:
         """The degrees of freedom that the means use up, at one z."""
         return self.ncoef

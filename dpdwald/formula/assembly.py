@@ -204,9 +204,7 @@ def assemble(
 
     try:
         sample = complete_rows(columns, frame.labels, drop)
-        total_offset(
-            sample, keys, link
-        )  # a misused exposure is refused before it drops rows
+        total_offset(sample, keys, link)  # refuses a misused exposure before it drops rows
         trials = sample.numbers(keys["trials"]) if "trials" in keys else None
         response = read_response(
             [v.expression for v in sides], sample, family.has_trials, trials

@@ -224,15 +224,22 @@ def _core(node: ast.expr, names: Mapping[str, Any]) -> ast.expr:
     return node
 
 
-def _constants(state: Any) -> list[str]:
-    if isinstance(state, dict | list):
-        items = state.values() if isinstance(state, dict) else state
-        return [text for item in items for text in _constants(item)]
-    values = np.ravel(np.array(state, object))
+def _spelt(learnt: Any) -> list[str]:
+    if isinstance(learnt, dict | list):
+        items = learnt.values() if isinstance(learnt, dict) else learnt
+        return [text for item in items for text in _spelt(item)]
+    values = np.ravel(np.array(learnt, object))
     # Ten digits, so that the order in which rows were summed does not matter.
     return [
         f"{v:.10g}" if isinstance(v, float) else str(v) for v in values if v is not None
     ]
+
+
+def _constants(state: dict[str, Any]) -> list[str]:
+    """What a transform has learnt, as phrases such as "center 2.5"."""
+    # formulaic also files the argument ddof there, which the code already shows.
+    texts = {name: " ".join(_spelt(v)) for name, v in state.items() if name != "ddof"}
+    return [f"{name} {text}" for name, text in texts.items() if text]
 
 
 class Expression:
@@ -280,10 +287,8 @@ class Expression:
             except Exception:  # the caller's code may raise anything
                 return None
 
-        code, columns = (
-            self.piece.code,
-            {s: sample.columns[n] for s, n in self.piece.columns},
-        )
+        code = self.piece.code
+        columns = {stand_in: sample.columns[name] for stand_in, name in self.piece.columns}
         whole = {s: column for s, column in columns.items() if column.dtype.kind in "iu"}
         if self.unchanged or not any(c.dtype.kind in "biu" for c in columns.values()):
             return self.unchanged
@@ -327,8 +332,8 @@ class Expression:
     def describe(self, centre: bool = True) -> str:
         """What it computes, with its constants; an outermost `centre` may be left out."""
         states = self.states[:-1] if self.centred and not centre else self.states
-        constants = ", ".join(_constants(states))
-        return f"{self.meaning} with constants {constants}" if constants else self.meaning
+        constants = ", ".join(phrase for state in states for phrase in _constants(state))
+        return f"{self.meaning} with {constants}" if constants else self.meaning
 
 
 def as_parts(value: Any, name: str, labels: pd.Index) -> dict[str, pd.Series]:

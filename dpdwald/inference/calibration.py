@@ -35,8 +35,7 @@ TOLERABLE_LEVEL = 0.07  # for a test at 5%
 
 def has_dispersion(model: BaseModel) -> bool:
     """Whether the spread is estimated, as a positive constant or by a formula."""
-    modelled = (name.startswith("dispersion~") for name in model.names)
-    return bool(model.chart.positive.any()) or any(modelled)
+    return bool(model.spread_parameters().any())
 
 
 def likely_level(model: BaseModel, n: float, tau: float, df: int, method: str) -> float:

@@ -10,10 +10,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from dpdwald.base.checks import (
-    Array,
-)
-
+from ..base.checks import Array
 from ..core.objective import Objective
 from ..core.protocol import BaseModel
 from ..inference.bootstrap import Rule
@@ -92,7 +89,7 @@ def assemble(
     objective, found, guard = _estimate(model, y, rule, origin)
     tau = float(objective.tau)
     if found.status[0] == Status.INVALID:
-        if not model.chart.positive.any():
+        if not model.spread_parameters().any():  # a given dispersion may be the cause
             model.check_tilt(np.zeros(len(model.names)), tau)
         raise _refuse_invalid(model, y, tau, rule.local)
     found.value = objective.unshifted(found.value)

@@ -109,7 +109,8 @@ def covariance(
         if status in (Status.DRIFT, Status.STALLED):
             return Covariance(None, str(problems[0]), problems)
         cause = fit.divergence() or (kind == "model" and fit.swamped()) or str(error)
-        missing = DPDWarning(f"There are no standard errors. {cause}")
+        said = any(cause in str(problem) for problem in problems)
+        missing = DPDWarning("There are no standard errors." + f" {cause}" * (not said))
         return Covariance(None, cause, [*problems, missing, *caveats])
     problems += [DPDWarning(doubt)] * bool(doubt) + caveats
     return Covariance(root / np.sqrt(model.nobs), "", problems)

@@ -34,6 +34,7 @@ from dpdwald.base.errors import (
 
 from ..base.checks import Array, listing, name_rows
 from ..core.objective import Objective
+from ..inference.calibration import has_dispersion
 from ..solver.minima import Minima, negligible_variance
 from ..solver.multistart import Search
 from ..solver.plateau import plateau
@@ -55,7 +56,7 @@ RIVAL_SHARE = 0.75  # an unfinished descent that covers fewer rows may be a coll
 def _ties(objective: Objective, least: float) -> str:
     """A sentence on the commonest response, if more than this share of rows have it."""
     model, y = objective.model, objective.y
-    if model.discrete or not model.chart.positive.any():
+    if model.discrete or not has_dispersion(model):
         return ""
     glimpses = model.map_blocks(lambda part, y: y[0, :: 1 + part.nrows // GLIMPSE_ROWS], y)
     values, counts = np.unique(np.concatenate(glimpses), return_counts=True)
@@ -243,8 +244,9 @@ class Diagnosis:
             "model does not describe these data, and its standard errors are not to be "
             "trusted. "
             + (
-                "Counts may be overdispersed: try family='negative_binomial'."
-                if self.model.discrete and not self.model.chart.positive.any()
+                "The responses may be overdispersed. Try guard=True or, for counts with no "
+                "upper limit, family='negative_binomial' or its zero-inflated form."
+                if self.model.discrete and not has_dispersion(self.model)
                 else "Lower tau, or change the family, the terms or a given dispersion."
             )
             + _ties(self.objective, TIES_IF_FAILED)
@@ -262,7 +264,7 @@ class Diagnosis:
 
     def divergence(self) -> str:
         """Why the integrals diverge at this tau, if they do at the classical estimate."""
-        if self.tau == 0 or not self.model.chart.positive.any():
+        if self.tau == 0 or not has_dispersion(self.model):
             return ""
         try:
             self.model.check_tilt(self.model.chart.theta(self.classical.z[0]), self.tau)

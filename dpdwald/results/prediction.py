@@ -1,7 +1,16 @@
 # Generated from nbs/internals/results/prediction.ipynb. Edit the notebook.
 """Fitted means with intervals, and residuals on comparable scales."""
 
-__all__ = ["STEP", "REJECTED", "predict", "residuals", "rejection_bound", "rejected"]
+__all__ = [
+    "FAR_TAILS",
+    "FAR_SCORES",
+    "STEP",
+    "REJECTED",
+    "predict",
+    "residuals",
+    "rejection_bound",
+    "rejected",
+]
 
 from collections.abc import Mapping
 from functools import partial
@@ -15,7 +24,7 @@ from ..base.checks import Array, check_choice, check_probability, name_rows
 from ..base.errors import UndefinedError
 from ..base.tables import read_column, read_table
 from ..core.objective import in_batches
-from ..core.protocol import BaseModel
+from ..core.protocol import BaseModel, Densities
 from ..inference.calibration import f_reference
 from ..inference.residuals import quantile_residuals
 from ..inference.statistic import Reference
@@ -32,6 +41,25 @@ def _widened(spread: Array, ends: Array, mean: Array) -> Array:
     """Add the error of the mean to the spread of a response, as variances add."""
     extra = np.hypot(spread - mean, ends - mean) - abs(spread - mean)
     return spread + np.array([[-1], [1]]) * extra
+
+
+# Tail areas whose complements are exact floats, and their normal scores. Further out,
+# 1 - tail loses its digits; a t reference with one or two degrees of freedom goes there.
+FAR_TAILS = 2.0 ** np.array([-30, -40])
+FAR_SCORES = -special.ndtri(FAR_TAILS)
+
+
+def _quantiles(rows: Densities, score: float, logs: Array) -> Array:
+    """Both quantiles at a normal score, (2, n), as logarithms where `logs` says so."""
+
+    def both(tail: float) -> Array:
+        ends = np.concatenate([rows.quantile(tail), rows.quantile(1 - tail)])
+        return np.where(logs, np.log(ends), ends)
+
+    if score <= FAR_SCORES[1]:
+        return both(special.ndtr(-score))
+    near, far = map(both, FAR_TAILS)
+    return far + (far - near) * (score - FAR_SCORES[1]) / np.ptp(FAR_SCORES)
 
 
 STEP = 0.01  # of a standard error: short enough to be linear, long enough to keep digits
@@ -63,18 +91,14 @@ def _limits(
     ends = np.where(rising, ends, ends[::-1])
     per_trial = np.where(mean == 0, 1, mean / rows.mean())
     support = np.concatenate([rows.quantile(0), rows.quantile(1)]) * per_trial
-    support[0] += (
-        part.discrete * per_trial[0]
-    )  # SciPy puts quantile 0 one below the support
+    # SciPy puts quantile 0 one below the support of a count.
+    support[0] += part.discrete * per_trial[0]
     ends = np.where(np.array([[1], [-1]]) * (mean - ends) >= 0, ends, support)
     if new:
-        tail = special.ndtr(-new)
-        spread = np.concatenate([rows.quantile(tail), rows.quantile(1 - tail)]) * per_trial
-        logs = (support[0] == 0) & (
-            not part.discrete
-        )  # a positive response varies by factors
-        scaled = (np.where(logs, np.log(v), v) for v in (spread, ends, mean))
-        ends = _widened(*scaled)
+        # A positive, continuous response varies by factors.
+        logs = (support[0] == 0) & (not part.discrete)
+        scaled = (np.where(logs, np.log(v), v) for v in (ends, mean))
+        ends = _widened(_quantiles(rows, new, logs) * per_trial, *scaled)
         ends = np.where(logs, np.exp(ends), ends)
         if part.discrete:
             ends = np.round(ends / per_trial) * per_trial

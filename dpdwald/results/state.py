@@ -111,7 +111,11 @@ class State:
     @cached_property
     def blank(self) -> Array:
         """Which coefficients the tables leave out, as infinite or as having vanished."""
-        return (self.infinite | self.model.vanished(self.z[None])[0])[: self.model.ncoef]
+        model = self.model
+        blank = self.infinite | model.vanished(self.z[None])[0]
+        if self.exact:  # a dispersion of 0 has no logarithm for its coefficients to give
+            blank |= model.spread_parameters() & ~model.chart.positive
+        return blank[: model.ncoef]
 
     def believed(self) -> tuple[BaseModel, Array]:
         """The model and the responses, without any rows that the guard set aside."""

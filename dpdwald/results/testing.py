@@ -125,6 +125,17 @@ def reliability_notes(fit: State, df: int, method: str) -> tuple[str, ...]:
     return tuple(notes)
 
 
+def _refuse_impossible(fit: State, null: Null, j: int) -> None:
+    """Refuse a linear null that puts parameter j outside its range."""
+    chart = fit.model.chart
+    origin = np.zeros((1, len(fit.z)))
+    value = -null.values(origin)[0, 0] / null.slopes(origin)[0, 0, j]
+    if chart.positive[j] and value < 0:
+        raise ValueError(f"{null.text} is impossible: that parameter must be positive.")
+    if chart.probability[j] and not 0 <= value <= 1:
+        raise ValueError(f"{null.text} is impossible: that parameter is a probability.")
+
+
 def read_null(fit: State, hypothesis: Any) -> Null:
     """Bind a hypothesis to a fit, refusing one that the fit cannot test."""
     model, scale = fit.model, np.linalg.norm(fit.inference(), axis=1)
@@ -136,14 +147,8 @@ def read_null(fit: State, hypothesis: Any) -> Null:
     if null.theta0 is None and (gone := involved & model.vanished(fit.z[None])[0]).any():
         terms, words = listing(np.array(model.names)[gone]), model.limit(fit.z[None])[1]
         raise UndefinedError(f"A Wald test of the {terms} is undefined. {words}")
-    if (
-        null.df == involved.sum() == 1
-        and model.chart.positive[involved][0]
-        and not isinstance(hypothesis, Nonlinear)
-    ):
-        at_zero, here = null.values(np.array([0 * fit.theta, fit.theta]))[:, 0]
-        if at_zero * (here - at_zero) > 0:
-            raise ValueError(f"{null.text} is impossible: that parameter must be positive.")
+    if null.df == involved.sum() == 1 and not isinstance(hypothesis, Nonlinear):
+        _refuse_impossible(fit, null, int(involved.argmax()))
     if fit.clusters and null.df >= fit.clusters:
         raise UndefinedError(
             f"{null.df} restrictions cannot be tested with {fit.clusters} clusters. "

@@ -3,7 +3,7 @@
 
 __all__ = ["Ends", "Minima", "central", "negligible_variance", "repeats", "pick", "judge"]
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
@@ -104,6 +104,12 @@ def _on_plateau(objective: Objective, ends: Descents, status: Array) -> Array:
     return found
 
 
+def _exact_repeats(model: BaseModel, ends: Descents, exact: Array) -> Array:
+    """Mark exact fits that differ from an earlier one only in how far the spread fell."""
+    z = np.where(model.spread_parameters(), 0, ends.z)
+    return repeats(replace(ends, z=z, value=np.where(exact, 0, np.nan)))
+
+
 def judge(objective: Objective, ends: Descents, known: Array | None = None) -> Minima:
     """Classify and rank the ends, (D, S). Ends whose shares are `known` are only ranked."""
     order = np.lexsort((ends.value, preference(ends.status)))
@@ -118,6 +124,8 @@ def judge(objective: Objective, ends: Descents, known: Array | None = None) -> M
         z, owner = ends.z[live], np.nonzero(live)[0]
         status[live] = _verdict(objective, z, owner, status[live])
         status[_on_plateau(objective, ends, status)] = Status.DRIFT
+        if (exact := status == Status.EXACT).any():
+            status[_exact_repeats(objective.model, ends, exact)] = Status.PRUNED
         share[live] = objective.add_up(_count_central, z, owner) / objective.counted
 
     enough = (share * objective.counted > objective.majority - 0.5) | (objective.tau == 0)

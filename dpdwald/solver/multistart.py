@@ -89,7 +89,7 @@ class Search:
             return found
         found = self.try_neighbours(model, y, found)
         lost = np.flatnonzero(found.status[:, 0] == Status.COLLAPSED)
-        if len(lost) and model.chart.positive.any():  # there is something to hold
+        if len(lost) and model.spread_parameters().any():  # there is something to hold
             objective = Objective(model, y[lost], self.tau)
             found, _ = _merge(objective, found, lost, self.hold(objective, starts[lost]))
         return found
@@ -113,8 +113,8 @@ class Search:
         return found
 
     def hold(self, objective: Objective, starts: Array) -> Descents:
-        """The last resort: descend with the positive parameters held at a start's."""
-        axes = np.eye(starts.shape[2])[objective.model.chart.positive]
+        """The last resort: descend with the spread held at a start's."""
+        axes = np.eye(starts.shape[2])[objective.model.spread_parameters()]
         held = replace(self, restriction=partial(_held, axes, self.restriction))
         best = starts[np.arange(len(starts)), _values(objective, starts).argmin(axis=1)]
         ends = held.advance(objective, best[:, None])

@@ -34,12 +34,8 @@ def _rate_terms(part: sp.Basic) -> tuple[sp.Expr, ...]:
 @lru_cache(maxsize=64)
 def multipliers(density: LogDensity) -> list[Multiplier]:
     """The parameters that are locations or rates."""
-    logpdf, y, params, covariates = (
-        density.logpdf,
-        density.y,
-        density.params,
-        density.covariates,
-    )
+    logpdf, y = density.logpdf, density.y
+    params, covariates = density.params, density.covariates
     divisors = {part.base for part in logpdf.atoms(sp.Pow) if part.exp.is_negative}
     found: dict[int, tuple] = {}
     for part in dict.fromkeys(sp.postorder_traversal(logpdf)):

@@ -129,7 +129,7 @@ class Density(Family):
             if (fault := self._fault(z)) is None:
                 return
             faults.append(fault)
-        if kinks := [f.words for f in faults if validity.KINKED in f.words]:
+        if kinks := [f.words for f in faults if f.kinked]:
             self._kink = kinks[0]
         else:
             validity.refuse_improper(faults)

@@ -50,9 +50,7 @@ def _exponent(term: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
 
 def _log_of_sum(total: sp.Expr) -> sp.Expr:
     if total.has(sp.Piecewise) and (cases := sp.piecewise_fold(total)).is_Piecewise:
-        return _log(
-            cases
-        )  # a term that is 0 in some case must not set the largest exponent
+        return _log(cases)  # a term that is 0 in some case must not set the exponent
     if any(p.exp == -1 and p.base.is_Add and p.has(sp.exp) for p in total.atoms(sp.Pow)):
         top, bottom = sp.fraction(sp.together(total), exact=True)
         if bottom.is_positive and bottom != 1 and not top.is_Add:

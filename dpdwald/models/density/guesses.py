@@ -142,10 +142,8 @@ class _TrimmedSquares:
         return theta, kept, loss
 
     def refine(self, theta: Array, kept: Array, loss: Array) -> tuple[Array, Array]:
-        damping, moving = (
-            np.full(len(theta), FIRST_DAMPING),
-            self.curve.linear + self.curve.nonlinear,
-        )
+        damping = np.full(len(theta), FIRST_DAMPING)
+        moving = self.curve.linear + self.curve.nonlinear
         for _ in range(MAX_STEPS):
             residuals, slopes = self._at(theta)
             step = np.zeros_like(theta)

@@ -2,7 +2,6 @@
 """The checks on a hand-written log-density, and the reasons given when it fails."""
 
 __all__ = [
-    "KINKED",
     "EXACT",
     "SCORE_TOLERANCE",
     "SLOPE_TOLERANCE",
@@ -59,7 +58,7 @@ _MOVING = (
     "values, or its support depends on the parameters. Include every factor in logpdf. "
     "If a parameter is huge, rounding error may be the cause: use the limiting model"
 )
-KINKED = (
+_KINKED = (
     "the score's variance is not minus its mean slope, so logpdf is not twice "
     "differentiable in the parameters. Smooth the kink: write sqrt(r**2 + c) for Abs(r), "
     "with its own constant, or use a logistic or t density"
@@ -77,6 +76,7 @@ NO_SCORE = 1e-9  # rounding error, in a row that has no information
 class Fault(NamedTuple):
     outcome: Outcome
     words: str
+    kinked: bool = False  # whether it is a density, but lacks a second derivative
 
 
 def _blocks(rows: NumericalDensities) -> Iterable[NumericalDensities]:
@@ -104,11 +104,11 @@ def find_fault(
         words = _FAULTS[outcome].format(found.values[0, 0])
     elif moving.any() or kinked.any():
         outcome = Outcome.IMPROPER
-        bad, words = (moving, _MOVING) if moving.any() else (kinked, KINKED)
+        bad, words = (moving, _MOVING) if moving.any() else (kinked, _KINKED)
     else:
         return None
     where = "" if bad.all() else f", in {name_rows(bad, labels)}"
-    return Fault(outcome, f"At {values}{where}, {words}.")
+    return Fault(outcome, f"At {values}{where}, {words}.", bad is kinked)
 
 
 def in_words(names: Iterable[Any], values: Iterable[Any]) -> str:

@@ -492,6 +492,9 @@ class GLM(Model):
     def leverage(self) -> Array:
         return np.sum([design.leverage() for design in self.designs.each], axis=0)
 
+    def spread_parameters(self) -> Array:
+        return self.layout.on_log_scale()
+
     def mean_rank(self, z: Array) -> int:
         return self.layout.spans[""].stop
 

@@ -46,6 +46,13 @@ class Layout:
         self.spans = {predictor.name: predictor.span for predictor in self.predictors}
         self.ncoef = self.designed[-1].span.stop
 
+    def on_log_scale(self) -> Array:
+        """Which entries of theta belong to a further parameter with a log link."""
+        marked = np.zeros(len(self.names), bool)
+        for predictor in self.predictors[1:]:
+            marked[predictor.span] = self.links[predictor.name] == "log"
+        return marked
+
     def chart(self, factors: Sequence[Array], leading: Array | None = None) -> Chart:
         """The working coordinates, from each design's factor; see `Chart` for `leading`."""
         constants = self.predictors[len(self.designed) :]
