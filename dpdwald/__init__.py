@@ -19,7 +19,6 @@ from dpdwald.base.errors import (
 )
 from dpdwald.core.protocol import Densities
 from dpdwald.families.family import Derivatives, Family, Moments
-from dpdwald.formula.formula import glm
 from dpdwald.inference.asymptotics import Asymptotics
 from dpdwald.inference.hypotheses import Linear, Nonlinear, Simple
 from dpdwald.inference.wald import WaldTest
@@ -31,6 +30,7 @@ from dpdwald.results.summary import Summary
 
 if TYPE_CHECKING:
     from dpdwald import plots, symbolic
+    from dpdwald.formula.formula import glm
     from dpdwald.models.density.density import Density
     from dpdwald.models.density.symbolic_model import SymbolicModel
 
@@ -72,14 +72,20 @@ __all__ = [
 ]
 
 
+# These need formulaic, SymPy or Matplotlib, which are slow to import, so they load on
+# first use.
+_DEFERRED = {
+    "glm": "formula.formula",
+    "Density": "models.density.density",
+    "SymbolicModel": "models.density.symbolic_model",
+}
+
+
 def __getattr__(name: str) -> Any:
-    # These need SymPy or Matplotlib, which are slow to import, so they load on first use.
     if name in ("plots", "symbolic"):
         return import_module(f"dpdwald.{name}")
-    if name == "Density":
-        return import_module("dpdwald.models.density.density").Density
-    if name == "SymbolicModel":
-        return import_module("dpdwald.models.density.symbolic_model").SymbolicModel
+    if name in _DEFERRED:
+        return getattr(import_module(f"dpdwald.{_DEFERRED[name]}"), name)
     raise AttributeError(f"module 'dpdwald' has no attribute {name!r}")
 
 

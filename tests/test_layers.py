@@ -98,7 +98,8 @@ print(*sys.modules)
 """
     printed = subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True)
     imported, fitted = (set(line.split()) for line in printed.splitlines())
-    assert not imported & {"scipy.stats", "scipy.optimize", "scipy.interpolate"}
+    assert not imported & {"formulaic", "joblib"}
+    assert not fitted & {"scipy.stats", "scipy.optimize", "scipy.interpolate"}
     assert not fitted & {"sympy", "matplotlib", "dask", "sklearn", "nbdev", "IPython"}
 
 

@@ -28,9 +28,10 @@ from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any, TypeVar
 
-import joblib
 import numpy as np
 from threadpoolctl import ThreadpoolController
+
+from .lazy import joblib
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -54,7 +55,11 @@ _controller = cache(ThreadpoolController)
 
 
 MOST_THREADS = 8  # beyond this, the sums wait on memory rather than on the cores
-_cores = cache(joblib.cpu_count)  # it honours a container's quota, read from files
+
+
+@cache
+def _cores() -> int:
+    return joblib.cpu_count()  # it honours a container's quota, read from files
 
 
 def _threads() -> int:

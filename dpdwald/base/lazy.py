@@ -1,12 +1,12 @@
 # Generated from nbs/internals/base/lazy.ipynb. Edit the notebook.
-"""The slow parts of SciPy, loaded when they are first used."""
+"""Slow dependencies, loaded when they are first used."""
 
-__all__ = ["optimize", "stats"]
+__all__ = ["joblib", "optimize", "stats"]
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-_all_ = ["optimize", "stats"]
+_all_ = ["joblib", "optimize", "stats"]
 
 
 class _Deferred:
@@ -22,6 +22,8 @@ class _Deferred:
 
 
 if TYPE_CHECKING:
+    import joblib
     from scipy import optimize, stats
 else:
+    joblib = _Deferred("joblib")
     optimize, stats = _Deferred("scipy.optimize"), _Deferred("scipy.stats")

@@ -100,7 +100,7 @@ class Binomial(Family):
         }
 
     def tails(self, y: Array, at: Point) -> tuple[Array, Array]:
-        return binomial_tails(self.law(at), y, at.trials, chances(at.nu)[0])
+        return binomial_tails(y, at.trials, *chances(at.nu))
 
     def quantile(self, probability: Any, at: Point) -> Array:
         p, q = chances(at.nu)

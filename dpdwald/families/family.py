@@ -119,6 +119,7 @@ class Family(ABC):
     limit: str | None = None
     guard_scale: str = ""
     response_scale: str = ""
+    proportional: bool = True  # whether the mean is in proportion to the first parameter
     pole_follows_mean: bool = False  # whether `pole` depends on more than the dispersion
 
     @cached_property
@@ -155,6 +156,10 @@ class Family(ABC):
         """The variance of the response, if the first parameter is not its mean."""
         distribution, arguments = self.law(at)
         return distribution.var(**arguments)
+
+    def possible(self, at: Point) -> Array:
+        """Which rows have a distribution, if the first parameter is not its mean."""
+        return np.isfinite(self.response_variance(at))
 
     def tails(self, y: Array, at: Point) -> tuple[Array, Array]:
         """P(Y <= y) and P(Y > y)."""

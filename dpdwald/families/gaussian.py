@@ -6,6 +6,7 @@ __all__ = ["Gaussian"]
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from ..base.checks import Array
 from ..base.lazy import stats
@@ -45,6 +46,10 @@ class Gaussian(Family):
 
     def law(self, at: Point) -> tuple[Any, dict[str, Any]]:
         return stats.norm, {"loc": at.nu, "scale": np.sqrt(at.phi)}
+
+    def tails(self, y: Array, at: Point) -> tuple[Array, Array]:
+        score = (y - at.nu) / np.sqrt(at.phi)
+        return special.ndtr(score), special.ndtr(-score)
 
     def variance(self, mu: Array, phi: Any) -> Array:
         return np.ones_like(mu) * phi

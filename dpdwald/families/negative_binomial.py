@@ -4,6 +4,7 @@
 __all__ = ["NegativeBinomial"]
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -149,7 +150,7 @@ class NegativeBinomial(Family):
         return stats.nbinom, {"n": mu * p / (1 - p), "p": p}
 
     def tails(self, y: Array, at: Point) -> tuple[Array, Array]:
-        return count_tails(self.law(at), y, _mean(at), at.phi)
+        return count_tails(partial(super().tails, at=at), y, _mean(at), at.phi)
 
     def quantile(self, probability: Any, at: Point) -> Array:
         mu = _mean(at)

@@ -12,7 +12,7 @@ import pandas as pd
 from ..base.checks import Array, refuse_rows
 from ..base.lazy import stats
 from .family import Derivatives, Family, Moments, Point
-from .numerics.count_tails import count_quantile, count_tails
+from .numerics.count_tails import count_quantile, poisson_tails
 from .numerics.poisson_sums import log_mean, log_probability, tilted_moments
 
 
@@ -69,7 +69,7 @@ class Poisson(Family):
         return sample_counts(np.exp(at.nu), rng)
 
     def tails(self, y: Array, at: Point) -> tuple[Array, Array]:
-        return count_tails(self.law(at), y, np.exp(at.nu), 0.0)
+        return poisson_tails(y, np.exp(at.nu))
 
     def quantile(self, probability: Any, at: Point) -> Array:
         mu = np.exp(at.nu)

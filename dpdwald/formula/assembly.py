@@ -191,6 +191,11 @@ def assemble(
     keys, link = file_under(given), find_link(link, family).name
     if "trials" in given and not family.has_trials:
         raise ValueError(f"trials= needs family='binomial', not {family.name}.")
+    if "exposure" in given and not family.proportional:
+        raise ValueError(
+            "exposure= multiplies the mean, but this density's mean is not in proportion "
+            "to its first parameter. Put a scale or the mean first, or use offset=."
+        )
     sides, mean, others, offsets = _read_formulas(
         formulas, frame, scope, set(keys.values()), family
     )

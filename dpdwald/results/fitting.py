@@ -125,8 +125,10 @@ def fit_model(
     if (model.clustered, model.guarded) != (codes is not None, guard):
         model = copy.copy(model)
         model.clustered, model.guarded = codes is not None, guard
-    fit = assemble(model, y, rule, origin, codes, labels, source)
+    fit = assemble(model.verified(), y, rule, origin, codes, labels, source)
     findings = examine(fit)
+    # The fit keeps the caller's model, which checks borrowed arrays at each later use.
+    fit = replace(fit, given=model, model=model.on_guard_scale() if guard else model)
     problems = (*fit.warnings, *alarm(findings))
     for problem in problems:
         warn(problem)

@@ -1,7 +1,15 @@
 # Generated from nbs/internals/families/numerics/count_tails.ipynb. Edit the notebook.
 """Accurate for counts of any size."""
 
-__all__ = ["LARGE", "VAST", "count_tails", "binomial_tails", "count_quantile"]
+__all__ = [
+    "Tails",
+    "LARGE",
+    "VAST",
+    "count_tails",
+    "poisson_tails",
+    "binomial_tails",
+    "count_quantile",
+]
 
 from collections.abc import Callable
 from typing import Any
@@ -10,6 +18,8 @@ import numpy as np
 from scipy import special
 
 from ...base.checks import Array
+
+Tails = Callable[[Array], tuple[Array, Array]]  # from y to P(Y <= y) and P(Y > y)
 
 LARGE = 1e5  # shapes from which the approximation is good to about nine digits
 VAST = 1e100  # counts whose squares SciPy cannot form; a negative binomial is a gamma there
@@ -27,13 +37,10 @@ def _normal_score(B: Array, rho: Array, s: Array) -> Array:
     return c / (2 * size * ratio * special.exprel(np.log1p(s * c))) - s * size * ratio
 
 
-def _tails(
-    law: tuple[Any, dict], y: Array, large: Array, *shape: Any
-) -> tuple[Array, Array]:
-    """SciPy's tails, and the approximation from (B, rho, s) in the `large` places."""
-    distribution, arguments = law
-    safe = np.where(large, -1, y)  # SciPy answers at once below the support
-    below, above = distribution.cdf(safe, **arguments), distribution.sf(safe, **arguments)
+def _tails(exact: Tails, y: Array, large: Array, *shape: Any) -> tuple[Array, Array]:
+    """The exact tails, and the approximation from (B, rho, s) in the `large` places."""
+    below, above = exact(np.where(large, 0, np.maximum(np.floor(y), 0)))
+    below, above = np.where(y < 0, 0, below), np.where(y < 0, 1, above)
     if large.any():
         large, *arrays = np.broadcast_arrays(large, *shape, below)
         score = _normal_score(*(array[large] for array in arrays[:3]))
@@ -41,14 +48,12 @@ def _tails(
     return below, above
 
 
-def count_tails(
-    law: tuple[Any, dict], y: Array, mu: Array, phi: Any
-) -> tuple[Array, Array]:
+def count_tails(exact: Tails, y: Array, mu: Array, phi: Any) -> tuple[Array, Array]:
     """P(Y <= y) and P(Y > y) for a negative binomial, or a Poisson if phi is 0."""
     B = np.maximum(np.floor(y) + 1, 1)
     large = (B > LARGE) & (phi * LARGE < 1) & np.isfinite(B)
     s = (mu - B) / B / (1 + phi * mu if np.any(phi) else 1)
-    below, above = _tails(law, y, large, B, B * phi, s)
+    below, above = _tails(exact, y, large, B, B * phi, s)
     if (vast := ~large & (B > VAST) & (phi > 0)).any():
         ratio = B / (phi * mu + 1)
         below = np.where(vast, special.gammainc(1 / phi, ratio), below)
@@ -56,17 +61,26 @@ def count_tails(
     return below, above
 
 
-def binomial_tails(
-    law: tuple[Any, dict], y: Array, trials: Any, p: Array
-) -> tuple[Array, Array]:
-    """P(Y <= y) and P(Y > y) for a binomial."""
+def poisson_tails(y: Array, mu: Array) -> tuple[Array, Array]:
+    """P(Y <= y) and P(Y > y) for a Poisson."""
+    return count_tails(lambda k: (special.pdtr(k, mu), special.pdtrc(k, mu)), y, mu, 0.0)
+
+
+def binomial_tails(y: Array, trials: Any, p: Array, q: Array) -> tuple[Array, Array]:
+    """P(Y <= y) and P(Y > y) for a binomial with chances p and q = 1 - p."""
+
+    def exact(k: Array) -> tuple[Array, Array]:
+        left, full = np.maximum(trials - k, 1), k >= trials
+        below, above = special.betainc(left, k + 1, q), special.betainc(k + 1, left, p)
+        return np.where(full, 1, below), np.where(full, 0, above)
+
     B = np.maximum(np.floor(y) + 1, 1)
     A = np.maximum(trials + 1 - B, 1)
-    return _tails(law, y, np.minimum(A, B) > LARGE, B, B / A, ((trials + 1) * p - B) / B)
+    return _tails(exact, y, np.minimum(A, B) > LARGE, B, B / A, ((trials + 1) * p - B) / B)
 
 
 def count_quantile(
-    tails: Callable[[Array], tuple[Array, Array]],
+    tails: Tails,
     probability: Any,
     mean: Array,
     spread: Array,

@@ -198,6 +198,11 @@ class GLMDensities(Densities):
     def mean(self) -> Array:
         return self.mean_at(self.predictor()) * self.point.trials
 
+    def possible(self) -> Array:
+        if self.family.mean_link is None:
+            return super().possible()
+        return np.broadcast_to(self.family.possible(self.point), self.shape)
+
     def variance(self) -> Array:
         if self.family.mean_link is not None:
             return self._full(self.family.response_variance(self.point))
