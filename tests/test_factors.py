@@ -49,6 +49,7 @@ def both(monkeypatch):
         fits = []
         for threshold in (np.inf, 0):
             monkeypatch.setattr(coded, "FEW_PRODUCTS", threshold)
+            monkeypatch.setattr(coded, "MANY_LEVELS", np.inf)
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", dw.DPDWarning)
                 fits.append(dw.glm(*args, **options))
@@ -191,3 +192,16 @@ def test_the_indicators_are_never_built():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert fit.converged and peak < 60_000 * 400 * 8 / 3
+
+
+def test_small_levels_of_a_small_table_each_find_their_best_minimum():
+    rng, g = np.random.default_rng(1), np.arange(60).repeat(5)
+    effects, x = rng.normal(size=60) / 2, rng.normal(size=300)
+    y = rng.poisson(np.exp(3 + 0.4 * x + effects[g]))
+    data = {"y": np.where(rng.random(300) < 0.1, 10 * y, y), "x": x, "g": g}
+    truth = [3 + effects[0], 0.4, *(effects[1:] - effects[0])]
+    with warnings.catch_warnings(action="ignore", category=dw.DPDWarning):
+        fit, near = (
+            dw.glm("y ~ x + C(g)", data, "poisson", start=s) for s in (None, truth)
+        )
+    assert fit.objective < near.objective + 1e-9

@@ -290,3 +290,37 @@ def test_the_summary_counts_doubtful_rows():
     assert "widened the standard errors" in " ".join(
         str(dw.glm("y ~ x + g", data, guard=True).summary()).split()
     )
+
+
+@pytest.mark.parametrize("family", ["gamma", "weibull", "inverse_gaussian"])
+def test_the_only_row_of_a_level_is_kept(family):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=120)
+    y, g = rng.gamma(3, np.exp(1 + 0.4 * x) / 3), [*"ab" * 59, *"ac"]
+    with pytest.warns(dw.DPDWarning, match="rests partly on a single row"):
+        fit = dw.glm("y ~ x + g", {"x": x, "y": y, "g": g}, family, guard=True)
+    assert fit.converged and 119 not in fit.outliers().index
+    assert 0.5 < fit.fittedvalues[119] / y[119] < 2
+
+
+@pytest.mark.parametrize("levels", [2, 30])
+def test_a_level_is_not_left_without_rows(levels):
+    rng = np.random.default_rng(0)
+    x, g = rng.normal(size=300), np.append(np.arange(298) % levels, [levels] * 2)
+    y = rng.gamma(3, np.exp(1 + 0.4 * x) / 3)
+    x[-30:] = rng.normal(8, 0.1, 30)
+    fit = dw.glm("y ~ x + C(g)", {"x": x, "y": y, "g": g}, "gamma", guard=True)
+    assert set(range(270, 300)) - set(fit.outliers().index) == {298, 299}
+    assert abs(fit.params["x"] - 0.4) < 0.1 and abs(fit.params).max() < 5
+    assert "kept rows 298, 299" in " ".join(str(fit.summary()).split())
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_small_levels_of_a_zero_inflated_count_leave_the_slope_alone(seed):
+    rng, g = np.random.default_rng(seed), [*np.arange(200) % 5, 5, 6, 7, 7]
+    x = rng.normal(size=204)
+    y = rng.poisson(np.exp(1 + 0.4 * x)) * (rng.random(204) > 0.3)
+    y[-4:] = 0, 40, 0, 35
+    with pytest.warns(dw.DPDWarning, match=r"C\(g\)\[T.[56]\]"):
+        fit = dw.glm("y ~ x + C(g)", {"y": y, "x": x, "g": g}, "zip", guard=True)
+    assert abs(fit.params["x"] - 0.4) < 0.15

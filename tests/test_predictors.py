@@ -217,6 +217,27 @@ def test_a_zero_share_outside_0_to_1_cannot_be_tested(null):
         fit.wald_test(null)
 
 
+@pytest.mark.parametrize("family", ["gaussian", "gamma", "lognormal", "weibull", "beta"])
+@pytest.mark.parametrize("tau, size", [(0, 50), (0.3, 50), (0, 1)])
+def test_a_level_with_no_spread_has_no_estimate_of_its_dispersion(family, tau, size):
+    y = np.append(np.random.default_rng(0).beta(4, 5, 100), np.full(size, 0.5))
+    data = {"y": y, "g": np.repeat([*"abc"], [50, 50, size])}
+    with pytest.warns(dw.ConvergenceWarning, match="dispersion (goes|collapses)") as caught:
+        fit = dw.glm(["y ~ g", "dispersion ~ g"], data, family, tau)
+    blank, held = fit.tidy()["estimate"].isna(), "is held" in str(caught[0].message)
+    assert blank[blank].index.tolist() == ([] if held else ["dispersion~g[T.c]"])
+    assert not (held and tau == 0) and abs(fit.tidy()["estimate"]).max() < 20
+
+
+def test_a_likelier_separation_beats_a_vanished_zero_share():
+    rng = np.random.default_rng(95)
+    g = rng.choice([*"abc"], 150)
+    data = {"g": g, "y": rng.poisson(5, 150) * (rng.random(150) > 0.3) * (g != "c")}
+    with pytest.warns(dw.SeparationWarning):
+        nested, fit = (dw.glm(["y ~ g", "zero ~ g"], data, f, 0) for f in (ZIP, ZINB))
+    assert not fit.converged and fit.objective < nested.objective + 1e-6
+
+
 def test_var_weights_are_weighted_least_squares_at_tau_zero():
     X, m = design(200), np.random.default_rng(0).integers(1, 400, 200)
     model = dw.GLM(X, var_weights=m)

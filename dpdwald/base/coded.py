@@ -4,6 +4,7 @@
 __all__ = [
     "SURELY_INDEPENDENT",
     "FEW_LEVELS",
+    "MANY_LEVELS",
     "FEW_PRODUCTS",
     "Coded",
     "root_of",
@@ -157,12 +158,14 @@ def spanning(X: Coded) -> Coded | None:
 
 
 FEW_LEVELS = 12  # the indicators of fewer cost about as much as gathering by codes
+MANY_LEVELS = 24  # from here a search of all columns at once misjudges some small levels
 FEW_PRODUCTS = 2**22  # rows times squared levels; a smaller design is cheap in any form
 
 
 def worth_coding(rows: int, levels: int) -> bool:
     """Whether a factor is large enough for codes to pay."""
-    return levels >= FEW_LEVELS and rows * levels**2 >= FEW_PRODUCTS
+    costly = levels >= FEW_LEVELS and rows * levels**2 >= FEW_PRODUCTS
+    return costly or levels >= MANY_LEVELS
 
 
 def _longest_run(X: Any) -> range:

@@ -69,9 +69,13 @@ def triangle(over_blocks: Callable[[Callable[[Array], Array]], list[Array]]) -> 
     return R * np.where(R.diagonal() < 0, -1, 1)[:, None]
 
 
-def triangle_of(X: Array) -> Array:
-    """The triangular factor of a matrix in memory."""
-    return triangle(lambda f: parallel_map(lambda rows: f(X[rows]), row_blocks(*X.shape)))
+def triangle_of(X: Array, kept: Array | None = None) -> Array:
+    """The triangular factor of a matrix in memory, or of the rows that a mask keeps."""
+
+    def block(rows: slice) -> Array:
+        return X[rows] if kept is None else X[rows] * kept[rows, None]
+
+    return triangle(lambda f: parallel_map(lambda b: f(block(b)), row_blocks(*X.shape)))
 
 
 ALIASED = 5e-14  # of the largest singular value: some two hundred roundings

@@ -303,6 +303,10 @@ class BaseModel(ABC):
         """The columns of every design, (n, q), for robust distances; None if unknown."""
         return None
 
+    def indispensable(self, kept: Array) -> Array:
+        """Which other rows alone determine some parameter that the `kept` ones do not."""
+        return np.zeros(self.nrows, bool)
+
     def fits_exactly(self, z: Array, y: Array) -> Array:
         """Which rows are reproduced with no error at all, (B, n)."""
         return np.zeros((len(z), self.nrows), bool)
@@ -310,6 +314,10 @@ class BaseModel(ABC):
     def separated(self, z: Array, variance: Array) -> Array:
         """Which parameters rest only on rows with less than this variance, (B, p)."""
         return np.zeros(z.shape, bool)
+
+    def collapsed(self, z: Array) -> Array:
+        """Which parameters rest only on rows whose spread has gone to 0, at one z."""
+        return np.zeros(len(z), bool)
 
     def singular(self, z: Array) -> Array:
         """Whether each z lies on a ridge, where the information is singular, (B,)."""

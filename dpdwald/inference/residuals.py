@@ -6,7 +6,7 @@ __all__ = [
     "DEEPEST",
     "EXPLAINED",
     "RIDGE",
-    "LEAST_VARIANCE",
+    "ALONE",
     "LARGEST",
     "NONLINEAR",
     "PROBE",
@@ -69,11 +69,15 @@ def whitener(matrix: Array) -> Array:
     scale = np.sqrt(np.fmax(matrix.diagonal(), 0)) + 1e-150  # NaN is no information
     unit = np.nan_to_num(matrix / scale / scale[:, None], posinf=0, neginf=0)
     np.fill_diagonal(unit, 1 + RIDGE * len(unit))
-    lower = np.linalg.cholesky(unit)
+    try:
+        lower = np.linalg.cholesky(unit)
+    except np.linalg.LinAlgError:  # a separated direction holds only rounding error
+        values, vectors = np.linalg.eigh(np.clip(unit, -1, 1))
+        return vectors / np.sqrt(np.maximum(values, RIDGE)) / scale[:, None]
     return linalg.solve_triangular(lower, np.diag(1 / scale), lower=True).T
 
 
-LEAST_VARIANCE = 1e-3  # of a residual; a row of leverage 1 has none
+ALONE = 0.9  # leverage above which a row all but decides its own fitted value
 LARGEST = 1e150  # stands for an infinite residual, and can still be squared
 NONLINEAR = 0.3  # leverage above which the slope is measured
 PROBE = 2.0  # standard errors, about where a verdict on the row is decided
@@ -88,7 +92,7 @@ def _predictive(z: Array, W: Array, inverse: Array, part: BaseModel, data: Array
     if part.discrete:  # a row that is all but certain has no leverage, however remote
         first = np.eye(len(information))[0]
         uncertain = np.fmax(h, rows.traces(np.outer(first, first).tolist(), inverse)[0])
-    variance = np.where(fitted, np.maximum(1 - h, LEAST_VARIANCE), 1 + h)
+    variance = np.where(fitted, np.where(h < ALONE, 1 - h, 1), 1 + h)
     probed = np.flatnonzero(~fitted & ~(uncertain < NONLINEAR))
     for piece in split(len(probed), PROBES) if len(probed) else []:
         which = probed[piece]

@@ -51,7 +51,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from ..base.checks import Array
+from ..base.checks import Array, name_rows
 from ..base.distances import MAD, Remoteness, remoteness
 from ..core.objective import psi_and_omega
 from ..core.protocol import BaseModel
@@ -225,8 +225,10 @@ def _core(task: Task, ratio: Array, start: Array | None) -> tuple[Core, Verdict]
     outer, inside = FAINT * close * (ratio > 1), close & (ratio <= 1)
     for _ in range(ROUNDS):
         tau = min(CORE_TAU, task.ceiling) * task.excess(spread) ** -SPREAD_POWER
-        z = task.fit(inside + outer, tau, z)[0]
-        core, verdict = _judge(task, inside + outer, z, tau, ratio <= 1)
+        weights = inside + outer
+        weights[task.model.indispensable(weights * task.counts > 0)] = FAINT
+        z = task.fit(weights, tau, z)[0]
+        core, verdict = _judge(task, weights, z, tau, ratio <= 1)
         passed = ~verdict.gross | task.binary
         before, inside, spread = inside, passed & (ratio <= 1), core.spread
         if np.mean(before != inside) < SETTLED:
@@ -413,6 +415,12 @@ def screen(
         verdict = _judge_all(task, core, remote)
     wrong, doubtful = _judge_remote(task, where, verdict)
     kept, starts = ~(wrong | verdict.gross & (remote | (not task.binary))), [core.z]
+    if (needed := model.indispensable(kept & (task.counts > 0)) & ~kept).any():
+        kept |= needed
+        omitted += (
+            f" The guard kept {name_rows(needed, model.labels)} against its verdict, as "
+            "some coefficient has no other data."
+        )
     excused = (abs(verdict.residuals) > CLOSE) & (
         abs(verdict.residuals - verdict.scores) > MATERIAL / 2
     )
@@ -420,5 +428,5 @@ def screen(
         starts.append(task.fit(kept * 1.0, 0, None)[0])
     spread = sample.excess(core.spread)
     return Screening(
-        kept, remote, doubtful & kept, [*starts], task.ceiling, spread, omitted
+        kept, remote, doubtful & kept, [*starts], task.ceiling, spread, omitted.strip()
     )

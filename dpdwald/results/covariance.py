@@ -95,7 +95,7 @@ def covariance(
     theta, status = model.chart.theta(found.z[0]), found.status[0]
     if status == Status.EXACT:
         return Covariance(np.zeros((len(theta),) * 2), str(problems[0]), problems)
-    if status == Status.COLLAPSED:
+    if status == Status.COLLAPSED or fit.collapsed.any():
         return Covariance(None, str(problems[0]), problems)
     caveats = [DPDWarning(text) for text in model.caveats(theta, fit.tau)]
     try:

@@ -12,7 +12,6 @@ __all__ = [
     "LOST_DENSITY",
     "FULL_WEIGHT",
     "INFLATION",
-    "CLEARLY_LOWER",
     "RIVAL_SHARE",
     "flatness",
     "Diagnosis",
@@ -40,6 +39,7 @@ from ..solver.multistart import Search
 from ..solver.plateau import plateau
 from ..solver.search import find_minima
 from ..solver.status import Status
+from ..solver.thresholds import CLEARLY_LOWER
 
 # Shares of tied responses that are worth a mention: the worse the fit, the fewer.
 TIES_IF_EXACT, TIES_IF_CONVERGED, TIES_IF_FAILED = 0.4, 0.35, 0.15
@@ -49,7 +49,7 @@ WILD_VARIANCE = 1e12  # times the median; leaves the other rows four digits of P
 LOST_DENSITY = 0.001  # as a share of the peak; such a row has lost its weight
 FULL_WEIGHT = 1 - 1e-9  # the weight of the likeliest response, less rounding error
 INFLATION = 3  # down-weighting alone seldom trebles a coefficient
-CLEARLY_LOWER = 1e-6  # relative; more than an unfinished copy of the estimate differs by
+
 RIVAL_SHARE = 0.75  # an unfinished descent that covers fewer rows may be a collapse
 
 
@@ -110,7 +110,12 @@ class Diagnosis:
 
     def __post_init__(self) -> None:
         self.model, self.tau = self.objective.model, self.objective.tau
-        self.separated = _infinite(self.objective, self.found)
+        self.collapsed = np.zeros(len(self.model.names), bool)
+        if self.found.status[0] not in Status.CONVERGED:
+            self.collapsed = self.model.collapsed(self.found.z[0])
+        self.separated = self.collapsed
+        if not self.collapsed.any():  # H falls without bound there, and is no plateau
+            self.separated = _infinite(self.objective, self.found)
 
     def exact(self) -> DPDWarning:
         z, y = self.found.z[:1], self.objective.y
@@ -252,6 +257,15 @@ class Diagnosis:
             + _ties(self.objective, TIES_IF_FAILED)
         )
 
+    def partial_collapse(self) -> DPDWarning:
+        terms = listing(np.array(self.model.names)[self.collapsed], 12)
+        return ConvergenceWarning(
+            f"The fit did not converge: there is no finite estimate for {terms}. The "
+            "dispersion goes to 0 in rows that the fit passes through, as in a level with "
+            "few rows or equal responses. Merge such levels, or give the dispersion fewer "
+            "terms."
+        )
+
     def collapse(self) -> DPDWarning:
         text = (
             f"No admissible minimum, so the fit did not converge: at tau = {self.tau:g} "
@@ -277,6 +291,8 @@ class Diagnosis:
         status = self.found.status[0]
         if status == Status.EXACT:
             return [self.exact()]
+        if self.collapsed.any():
+            return [self.partial_collapse()]
         if status == Status.DRIFT:
             return [self.drift()]
         if not self.found.admissible[0] and (cause := self.divergence()):

@@ -131,6 +131,10 @@ def judge(objective: Objective, ends: Descents, known: Array | None = None) -> M
     enough = (share * objective.counted > objective.majority - 0.5) | (objective.tau == 0)
     exact = status == Status.EXACT
     admissible = exact | (enough & among(status, Status.CONVERGED))
+    if objective.tau == 0:  # neither is interior, so the likelihood decides between them
+        drift = np.where(status == Status.DRIFT, ends.value, np.inf).min(axis=1)[:, None]
+        lower = drift < ends.value - th.CLEARLY_LOWER * abs(ends.value)
+        admissible &= ~(lower & (status == Status.LIMIT))
     within_theory = admissible.copy()
     for d, s in np.argwhere(admissible & (admissible.sum(axis=1, keepdims=True) > 1)):
         within_theory[d, s] = not _outside_theory(objective, ends.z[d, s])

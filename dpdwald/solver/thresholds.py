@@ -55,6 +55,7 @@ __all__ = [
     "TAIL",
     "WORTH_SIFTING",
     "SAME_VALUE",
+    "CLEARLY_LOWER",
     "SAME_POINT",
     "SAME_ZERO",
     "NEGLIGIBLE_ROWS",
@@ -133,6 +134,7 @@ ROUNDS_PER_PARAMETER = 2  # a round of neighbours mends about one coefficient
 TAIL = 0.0005  # each tail outside the central 99.9%, which defines admissibility
 WORTH_SIFTING = 1000  # rows; the tails of fewer cost less than picking some out
 SAME_VALUE = 1e-9  # relative; well above the error of a converged H
+CLEARLY_LOWER = 1e-6  # relative; more than an unfinished copy of a minimum differs by
 SAME_POINT, SAME_ZERO = 1e-3, 1e-9  # relative, absolute; loose, as H must agree too
 NEGLIGIBLE_ROWS = 0.01  # all the rows so certain expect this many contrary responses
 DRIFT_VARIANCE = 1e-10  # variance^(1 + tau) of the decided rows when a drift is stopped

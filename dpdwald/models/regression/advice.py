@@ -12,9 +12,12 @@ __all__ = [
     "vanished",
     "describe_limit",
     "worst_pole",
+    "can_collapse",
+    "spread_restraint",
     "caveats",
     "restraint",
     "unrestrained",
+    "indispensable",
 ]
 
 from functools import partial
@@ -24,6 +27,8 @@ import numpy as np
 
 from ...base.arrow import Full
 from ...base.checks import Array
+from ...base.linalg import aliased_columns, triangle_of
+from .design import Design, FactorDesign
 from .proposals import Regression
 
 ROUNDING = 4e-15  # of the size of the terms: some twenty roundings
@@ -108,9 +113,23 @@ def worst_pole(model: Regression, theta: Array) -> float:
         return max(model.map_blocks(partial(_largest_pole, model.chart.z(theta)[None])))
 
 
-def _collapsed(z: Array, part: Regression, _: Any) -> bool:
+def can_collapse(model: Regression) -> bool:
+    """Whether a continuous family's dispersion has a design."""
+    designed = any(predictor.name == "dispersion" for predictor in model.layout.designed)
+    return designed and model.family.has_dispersion and not model.family.discrete
+
+
+def _collapsed(z: Array, part: Regression, _: Any) -> Array:
     phi = part.at(z).point.phi
-    return bool(phi.min() < COLLAPSE * np.median(phi))
+    return phi < COLLAPSE * np.median(phi)
+
+
+def spread_restraint(z: Array, part: Regression, _: Any) -> Array:
+    """As `restraint` below, where a row restrains the dispersion until it collapses."""
+    entries: list[list[Any]] = np.eye(len(part.layout.predictors)).tolist()
+    j = [predictor.name for predictor in part.layout.predictors].index("dispersion")
+    entries[j][j] = 1.0 - _collapsed(z, part, None)
+    return part.at(z).cross_products(entries)
 
 
 def caveats(model: Regression, theta: Array, tau: float) -> list[str]:
@@ -118,10 +137,8 @@ def caveats(model: Regression, theta: Array, tau: float) -> list[str]:
     # A known dispersion has no score, so its influence cannot be the borderline case.
     phi = worst_pole(model, theta)
     found = model.family.caveats(np.nextafter(phi, 0) if model.dispersion else phi, tau)
-    modelled = model.family.has_dispersion and model.dispersion_at(theta) is None
-    if not modelled or model.family.discrete:
-        return found
-    if any(model.map_blocks(partial(_collapsed, model.chart.z(theta)[None]))):
+    z = model.chart.z(theta)[None] if can_collapse(model) else None
+    if z is not None and any(map(np.any, model.map_blocks(partial(_collapsed, z)))):
         return [
             "The dispersion collapses towards 0 in a few rows that the fit passes through. "
             "Lower tau, or give the dispersion fewer terms."
@@ -159,3 +176,16 @@ def unrestrained(pattern: Full, gram: Array, basis: Array, nrows: int) -> Array:
     some = free.any(axis=0)
     moves = np.linalg.norm(basis @ (vectors[..., some] * free[:, None, some]), axis=2)
     return moves > INVOLVED * np.linalg.norm(basis, axis=1)
+
+
+def indispensable(design: Design, kept: Array) -> Array:
+    """The rows that lie outside the span of those kept."""
+    if kept.all():
+        return ~kept
+    X, needed = design.numbers(), np.zeros(len(kept), bool)
+    if isinstance(design, FactorDesign):
+        needed = (X.by_level(kept * 1.0) == 0)[X.codes]
+        X = np.column_stack([np.ones(len(kept)), X.dense])
+    for vector in aliased_columns(triangle_of(X, kept)).values():
+        needed |= abs(X @ vector) > INVOLVED * (abs(X) @ abs(vector))
+    return needed & ~kept

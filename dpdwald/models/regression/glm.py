@@ -497,6 +497,9 @@ class GLM(Model):
     def leverage(self) -> Array:
         return np.sum([design.leverage() for design in self.designs.each], axis=0)
 
+    def indispensable(self, kept: Array) -> Array:
+        return np.any([advice.indispensable(d, kept) for d in self.designs.each], axis=0)
+
     def spread_parameters(self) -> Array:
         return self.layout.on_log_scale()
 
@@ -515,6 +518,12 @@ class GLM(Model):
         gram = self.add_up(partial(advice.restraint, z, variance))
         free = advice.unrestrained(self.pattern, gram, self.chart.basis, self.nrows)
         return free & ~self.vanished(z) if len(self.designs.each) > 1 else free
+
+    def collapsed(self, z: Array) -> Array:
+        if not advice.can_collapse(self):
+            return super().collapsed(z)
+        gram = self.add_up(partial(advice.spread_restraint, z[None]))
+        return advice.unrestrained(self.pattern, gram, self.chart.basis, self.nrows)[0]
 
     def vanished(self, z: Array) -> Array:
         return advice.vanished(self, z)
