@@ -31,7 +31,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .blocks import fingerprints, split, systematic_sample
+from .blocks import fingerprints, parallel_map, split, systematic_sample
 from .checks import Array
 
 RIDGE = 1e-10  # keeps the covariance of points on a plane invertible
@@ -90,8 +90,8 @@ def representatives(X: Array, counts: Array | None) -> Array:
     """A sample of the observations, in an order that ignores the order of the rows."""
     counts = np.ones(len(X)) if counts is None else counts
     chance = counts * min(1, SAMPLE / counts.sum())
-    keys = np.concatenate([fingerprints([X[rows]]) for rows in split(len(X), BLOCK)])
-    sample = X[systematic_sample(keys, chance)]
+    keys = parallel_map(lambda rows: fingerprints([X[rows]]), split(len(X), BLOCK))
+    sample = X[systematic_sample(np.concatenate(keys), chance)]
     return sample[np.lexsort(sample.T)]
 
 
@@ -167,13 +167,16 @@ def remoteness(X: Array, counts: Array | None) -> Remoteness | None:
     points = (sample[:, columns] - middle) / unit
     joint, centre, factor = _bulk(points, np.flatnonzero(~sparse))
     edges = special.chdtri([max(len(joint), 1), 1], [EDGE, EDGE / len(columns)])
-    ratios, directions = [], []
-    for rows in split(len(X), BLOCK):
-        block = X[rows][:, columns]
-        points = np.where(sparse & (block == 0), 0, (block - middle) / unit)
+
+    def measure(rows: slice) -> tuple[Array, Array]:
+        block = X[rows].T[columns].T  # stored by columns, which makes row totals quick
+        points = (block - middle) / unit
+        points[:, sparse] *= block[:, sparse] != 0
         alone = np.square(points).max(axis=1)
         points[:, joint] = white = whitened(points[:, joint], centre, factor)
-        ratios.append(np.maximum(np.square(white).sum(axis=1) / edges[0], alone / edges[1]))
-        outside = points[ratios[-1] > 1]
-        directions.append(outside / np.linalg.norm(outside, axis=1, keepdims=True))
-    return Remoteness(np.concatenate(ratios), np.concatenate(directions))
+        ratio = np.maximum(np.einsum("ij,ij->i", white, white) / edges[0], alone / edges[1])
+        outside = points[ratio > 1]
+        return ratio, outside / np.linalg.norm(outside, axis=1, keepdims=True)
+
+    blocks = parallel_map(measure, split(len(X), BLOCK))
+    return Remoteness(*map(np.concatenate, zip(*blocks, strict=True)))

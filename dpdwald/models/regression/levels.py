@@ -71,11 +71,8 @@ def _guesses(
     problem: starts.Linearised, d: int, level: float, tau: float, effort: float
 ) -> Array:
     design: Any = problem.design
-    target, precision, prior = (
-        problem.target[d, 0],
-        problem.full_precision[d],
-        problem.prior,
-    )
+    target, precision = problem.target[d, 0], problem.full_precision[d]
+    prior = problem.prior
 
     def regression(within: Within, centres: Array) -> starts.Linearised:
         return starts.Linearised(
