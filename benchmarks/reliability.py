@@ -165,7 +165,7 @@ def study(seeds: range) -> pd.DataFrame:
 
 
 def main() -> None:
-    rows = study(range(100_000, 102_000)).drop(columns="seed").assign(problems=1)
+    rows = study(range(200_000, 202_000)).drop(columns="seed").assign(problems=1)
     table = rows.groupby("kind").sum().astype(int)
     print(table, table.sum(), sep="\n")
     record("reliability", effort=EFFORT, counts=table.to_dict("index"))

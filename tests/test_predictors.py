@@ -14,6 +14,7 @@ from scipy import optimize, special, stats
 from statsmodels.othermod.betareg import BetaModel
 
 import dpdwald as dw
+from benchmarks.reliability import examine
 from dpdwald.solver.multistart import Search
 from dpdwald.solver.search import find_best
 from tests.problems import MODELLED, design, modelled
@@ -227,6 +228,11 @@ def test_a_level_with_no_spread_has_no_estimate_of_its_dispersion(family, tau, s
     blank, held = fit.tidy()["estimate"].isna(), "is held" in str(caught[0].message)
     assert blank[blank].index.tolist() == ([] if held else ["dispersion~g[T.c]"])
     assert not (held and tau == 0) and abs(fit.tidy()["estimate"]).max() < 20
+
+
+def test_a_descent_goes_to_the_end_of_a_flat_valley():
+    outcome = examine(100_202)  # dispersion and structural zeros explain the same rows
+    assert not (outcome["crashed"] or outcome["warned"] or outcome["silently unconverged"])
 
 
 def test_a_likelier_separation_beats_a_vanished_zero_share():

@@ -27,8 +27,9 @@ def _sample(fit: State) -> tuple[BaseModel, Array, Array, Array | None]:
     if model.lazy:
         part, y = model.thin(fit.y, SAMPLE)
         return part, y, np.asarray(part.weights(0)) * min(1, SAMPLE / model.nobs), None
-    rows, share = np.arange(n), np.ones(n)
-    if n > 2 * SAMPLE:
+    if n <= 2 * SAMPLE:
+        rows, share = np.arange(n), np.ones(n)
+    else:
         drawn = np.random.default_rng(SEED).choice(n, SAMPLE, replace=False)
         leverage = model.collect(lambda part, _: part.leverage())
         extreme = np.argpartition(leverage, -EXTREME)[-EXTREME:]

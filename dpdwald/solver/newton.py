@@ -234,7 +234,8 @@ def propose(objective: Objective, state: State, restriction: Restriction | None)
     length, least = (size / axes.unit).max(axis=1), axes.curvature.min(axis=1)
     shape = axes.curvature, least < th.CONCAVE, (convex := least > th.CONVEX)
     remaining = np.maximum(decrement, size.max(axis=1) ** 2)
-    near = convex & (objective.counted * remaining < th.NEAR)
+    apart = (move**2 * pattern.diagonal(metric)).sum(axis=1)
+    near = convex & (objective.counted * remaining < th.NEAR) & (apart < th.VALLEY)
     return Step(move, target, length, decrement, *shape, near, metric, axes.variance)
 
 

@@ -23,6 +23,7 @@ __all__ = [
     "NEXT_DECREMENT",
     "NEXT_PER_ROW",
     "NEAR",
+    "VALLEY",
     "LEAST_RADIUS",
     "DRIFT_LENGTH",
     "DRIFT_COSINE",
@@ -98,6 +99,7 @@ DECREMENT, SQUARED_ERRORS = 1e-11, 1e-7  # the last step squares these, to full 
 QUADRATIC = 1e-7  # below this decrement, the next can be extrapolated
 NEXT_DECREMENT, NEXT_PER_ROW = 1e-16, 1e-20  # negligible: rounding error, less at small n
 NEAR = 1e-3  # squared standard errors within which rounding can hide a fall of H
+VALLEY = 1e-3  # a step's squared coordinates, added; rounding error is far below this
 LEAST_RADIUS = 1e-9  # some fifteen failed steps in a row
 DRIFT_LENGTH = 0.1  # a converging step's square shrinks far more than tenfold
 DRIFT_COSINE = 0.8  # a drift keeps its direction
