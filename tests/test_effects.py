@@ -202,6 +202,13 @@ def test_the_fit_keeps_its_own_rows_whatever_the_frame():
         assert_allclose(pickle.loads(pickle.dumps(fit)).effects("u", by="g"), expected)
 
 
+def test_groups_from_a_polars_column():
+    data = DATA.assign(x=DATA.x[3:])
+    for frame, rows in (pl.from_pandas(data), data), (data[:2:-1], data[:2:-1]):
+        fit = dw.glm("yes ~ x", frame, "binomial")
+        assert_allclose(fit.means(by=pl.from_pandas(rows.g)), fit.means(by=data.g))
+
+
 def test_a_large_factor_and_an_aliased_column():
     data = sample(2000).assign(site=np.arange(2000) % 100, twice=lambda d: 2 * d.u)
     fit = dw.glm("count ~ C(site) + x", data, "poisson", 0)

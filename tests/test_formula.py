@@ -480,6 +480,40 @@ def test_shares_of_trials(data):
             dw.glm("share ~ x", data.assign(share=stored), "binomial", trials=trials)
 
 
+def test_a_share_of_no_trials_is_dropped(data):
+    data.loc[0, ["wins", "total"]] = 0
+    fit = dw.glm("I(wins / total) ~ x", data, "binomial", trials="total")
+    assert_allclose(fit.params, dw.glm("wins + losses ~ x", data[1:], "binomial").params)
+
+
+def test_zeros_and_ones_are_read_as_counts(data):
+    data["share"], data["rare"] = data["ok"] * 1.0, (data.index % 30 == 0) * 1.0
+    with pytest.warns(dw.DPDWarning, match="If it is a share"):
+        fit = dw.glm("share ~ 1", data, "binomial", 0, trials="total")
+    assert_allclose(fit.fittedvalues, data["ok"].sum() / data["total"].sum())
+    fit = dw.glm("rare ~ 1", data, "binomial", 0, trials="total")
+    assert "read as a count" in " ".join(str(fit.summary()).split())
+
+
+@pytest.mark.parametrize(
+    ("term", "advice"),
+    [
+        ("x.abs().clip(0, 2)", "chain of methods goes in I"),
+        ("(x - z).abs()", "chain of methods goes in I"),
+        ("I(g in ['a', 'b'])", "g.isin"),
+        ("log(t, 2)", "For a base"),
+        ("sqrt(t, z)", "too many arguments"),
+    ],
+)
+def test_a_slip_in_a_term_gets_its_remedy(data, term, advice):
+    with pytest.raises(ValueError, match=advice):
+        dw.glm(f"y ~ {term}", data)
+
+
+def test_a_link_in_capitals(data):
+    assert dw.glm("ok ~ x", data, "binomial", link="CLogLog").model.link.name == "cloglog"
+
+
 def test_prediction_interval_for_huge_counts():
     y = np.random.default_rng(0).poisson(1e11, 60)
     bounds = dw.glm("y ~ 1", {"y": y}, "poisson", 0).predict(interval="prediction")
@@ -651,6 +685,41 @@ def test_compare_sees_borrowed_constants(data, term):
     assert dw.compare(fit(0), fit(0.0)).df == 4
     with pytest.raises(ValueError, match="z is coded differently"):
         dw.compare(fit(0), fit(0.5), "x")
+
+
+def test_compare_notes_what_only_one_fit_has(data):
+    def notes(first, second, **options):
+        a = dw.glm(f"count ~ {first}", data[:60], "poisson", 0, **options)
+        b = dw.glm(f"count ~ {second}", data[60:].assign(u=data["t"]), "poisson", 0)
+        return " ".join(n for n in dw.compare(a, b, "x").notes if "only those" in n)
+
+    assert "first fit depend on an offset" in notes("x", "x", exposure="t")
+    assert "second fit depend on an offset" in notes("x", "x + offset(log(u))")
+    assert "first fit depend on g (for x)" in notes("x * g", "x + g")
+    assert not notes("x + g + z", "x") and not notes(
+        "x", "x + offset(log(u))", exposure="t"
+    )
+
+
+def test_compare_sees_level_orders_zones_and_dispersions(data):
+    hours = pd.date_range("2024", periods=120, freq="h", tz="UTC")
+    frames = [
+        data.assign(g=pd.Categorical(data["g"], [*order], True), at=hours.tz_convert(zone))
+        for order, zone in [("abc", "UTC"), ("cab", "Asia/Tokyo")]
+    ]
+
+    def compare(term):
+        return dw.compare(*(dw.glm(f"y ~ {term}", frame, tau=0) for frame in frames))
+
+    assert compare("I(g == 'a')").statistic == pytest.approx(0, abs=1e-12)
+    assert "time zone Asia/Tokyo of at" in " ".join(compare("at.dt.hour").notes)
+    for term in "g.cat.codes", "I(g>'a')", "I('a' >= g)":
+        with pytest.raises(ValueError, match="levels c < a < b"):
+            compare(term)
+    fits = [dw.glm("t ~ x", data, family, 0, link="log") for family in ("normal", "gamma")]
+    assert dw.compare(*fits).df == 2
+    with pytest.raises(ValueError, match="dispersion means one thing"):
+        dw.compare(*fits, "dispersion")
 
 
 def test_compare_sees_aliased_columns(data):

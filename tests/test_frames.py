@@ -237,6 +237,44 @@ def test_long_identifiers_stay_distinct(data):
         assert_allclose(dw.glm("y ~ C(k)", frame, clusters="m").tidy(), expected.tidy())
 
 
+@pytest.mark.parametrize(
+    ("term", "expected"),
+    [
+        (
+            "(x > 20) + (m > 50) + (k > 1)",
+            lambda d: np.sum([d.x > 20, d.m > 50, d.k > 1], 0),
+        ),
+        ("flag + on + g.isin(['a'])", lambda d: np.sum([d.flag, d.on, d.g == "a"], 0)),
+        ("flag + ~on + (on & flag)", lambda d: np.sum([d.flag, ~d.on, d.on & d.flag], 0)),
+        ("(x > 20) - (m > 50)", lambda d: 1 * (d.x > 20) - 1 * (d.m > 50)),
+        ("-(x > 20)", lambda d: -1 * (d.x > 20)),
+        ("x.where((k > 1) * (m > 50), 0)", lambda d: d.x * (d.k > 1) * (d.m > 50)),
+        ("np.take([3, 5, 9], (x > 20) + 1)", lambda d: 5 + 4 * (d.x > 20)),
+    ],
+)
+def test_sums_of_booleans_count(data, term, expected):
+    data["on"] = data["k"] > 1
+    assert_allclose(
+        dw.glm(f"y ~ I({term})", data, "poisson", 0).model.X[:, 1], expected(data)
+    )
+
+
+def test_float32_is_compared_as_it_is_stored(data):
+    data["q"] = (data["k"] / 10).astype("float32")
+    for term in "I(q > 0.1)", "I((q > 0.1) & (q < 1))", "C(q)":
+        fit = dw.glm(f"y ~ {term}", data, "poisson", 0)
+        assert_allclose(fit.model.X[:, 1:].sum(axis=1), data["k"] > 1)
+        assert_allclose(fit.predict({"q": data["k"] / 10}), fit.fittedvalues)
+
+
+@pytest.mark.parametrize("term", ["x.fillna(0)", "np.nan_to_num(x)", "x + m.cumsum()"])
+def test_a_term_that_needs_the_dropped_rows_is_flagged(data, term):
+    dw.glm(f"y ~ {term}", data, "poisson", 0)
+    dw.glm("y ~ x + m.fillna(0)", data := data.assign(x=data["x"][1:]), "poisson", 0)
+    with pytest.warns(dw.DPDWarning, match="make it a column"):
+        assert dw.glm(f"y ~ {term}", data, "poisson", 0).nobs == 79
+
+
 def test_booleans_add_and_combine(data):
     data["other"] = data["k"] > 1
     X = dw.glm("y ~ I(flag + other) + I(flag & ~other)", data, tau=0).model.X
@@ -392,6 +430,28 @@ def test_level_order_survives_parquet(ordered, order):
         assert list(names[1:]) == [f"v[T.{level}]" for level in order[1:]]
 
 
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.RangeIndex(5, 101, 2, name="row"),
+        pd.Index([f"r{i}" for i in STEP]),
+        pd.MultiIndex.from_arrays([STEP // 2, LEVELS], names=["at", None]),
+    ],
+)
+def test_arrow_types_override_the_record_from_pandas(index):
+    columns = {"v": HOURS, "s": (STEP % 7).astype(str), "i": pd.array(STEP % 5)}
+    frame = pd.DataFrame(columns | {"q": pd.cut(STEP % 11, 2), "y": np.sin(STEP)}, index)
+    table = pa.Table.from_pandas(frame)
+    table = table.set_column(0, "v", table["v"].cast(pa.timestamp("us", "Asia/Tokyo")))
+    table = table.set_column(1, "s", table["s"].cast(pa.float64()))
+    table = table.set_column(2, "i", pa.array(STEP % 5 / 2))
+    expected = [HOURS.tz_convert("Asia/Tokyo").hour, STEP % 7, STEP % 5 / 2, STEP % 11 > 5]
+    fit = dw.glm("y ~ v.dt.hour + s + i + q", table, tau=0)
+    assert_allclose(fit.model.X[:, 1:].T, expected)
+    pd.testing.assert_index_equal(fit.fittedvalues.index, index)
+    assert dw.glm("y ~ q", pa.concat_tables([table, table[:9]]), tau=0).nobs == 57
+
+
 def test_new_columns_take_on_the_fitted_types():
     frame = (
         table_of("zoned").to_pandas().assign(dose=DTYPES["ordered"][0], on=STEP % 2 == 0)
@@ -399,6 +459,8 @@ def test_new_columns_take_on_the_fitted_types():
     fit = dw.glm("y ~ I(v.dt.hour) + I(dose > 'mid') + I(~on)", frame, tau=0)
     new = frame.assign(v=HOURS.tz_convert("UTC"), dose=LEVELS, on=1 - STEP % 2)
     assert_allclose(fit.predict(new), fit.fittedvalues)
+    with pytest.raises(ValueError, match="pd.to_datetime"):
+        fit.predict(new.assign(v="2024-03-01"))
     with pytest.raises(ValueError, match="time zone in only one"):
         fit.predict(new.assign(v=HOURS.tz_localize(None)))
     with pytest.raises(ValueError, match="new level 'none'"):
@@ -420,6 +482,8 @@ def test_levels_of_the_index_are_columns(data):
         ["<40", "40-60", ">60"],
         ["0", "1", "2", "3+"],
         ["≤ 5", "> 5"],
+        ["0%", "1-49%", "50%+"],
+        ["<18,5", "18,5-25", ">25"],
         ["<1", "1", "2", "3", "4 or more"],
         ["<$10,000", "$10,000–$49,999", "$50,000+"],
         [f"{age}-{age + 4} years" for age in range(0, 70, 5)] + ["70 and over"],
@@ -457,6 +521,7 @@ def test_censored_measurements_are_not_bands(data, values):
         ("y,x\nkg,cm\n1,2\n2,5\n4,1", "row 0 holds 'kg'.*row of units"),
         ("y,x\n,cm\n1,2\n2,5\n4,1", "row 0 holds 'cm'.*row of units"),
         ("y,x,g\n%,,\n1,2,a\n2,5,b\n4,1,a", "row 0 holds '%'.*row of units"),
+        ("y,x\n1,2\n2,5\n4,1\nTotal,", "row 3 holds 'Total'.*a footer"),
         ("y,x\n3,high\n1,2\n2,5\n4,1", "row 0 holds 'high'"),
     ],
 )

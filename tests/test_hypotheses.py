@@ -27,6 +27,11 @@ def fit():
         ("ab == -1e-2", [({"ab": 1}, -0.01)]),
         ("2 * (a - ab) / 4 = é + 1", [({"a": 0.5, "ab": -0.5, "é": -1}, 1)]),
         ("`b c` = g[T.1-2]", [({"b c": 1, "g[T.1-2]": -1}, 0)]),
+        ("(a = 1), (ab:a = 0)", [({"a": 1}, 1), ({"a:ab": 1}, 0)]),
+        (
+            "(a + ab) = Q('b c') + log(x)",
+            [({"a": 1, "ab": 1, "b c": -1, "np.log(x)": -1}, 0)],
+        ),
         ("a = a:ab = 3", [({"a": 1}, 3), ({"a:ab": 1}, 3)]),
         ("(np.log(x) * 2), -a = .5", [({"np.log(x)": 2}, 0), ({"a": -1}, 0.5)]),
     ],
@@ -173,11 +178,15 @@ def test_planning_warns_of_clusters(fit):
         getattr(dw.WaldTest(fit.model, "x1 = 0"), plan)(theta)
         with pytest.warns(dw.DPDWarning, match="clusters"):
             getattr(dw.WaldTest(clustered.model, "x1 = 0"), plan)(theta)
+    with pytest.warns(dw.DPDWarning, match="clusters"):
+        dw.simulate(dw.WaldTest(clustered.model, "x1 = 0"), theta, draws=5, progress=False)
 
 
 def test_planning_warns_of_a_size_too_small_for_chi_square():
     with pytest.warns(dw.DPDWarning, match="8 rows are too few"):
         dw.WaldTest(dw.GLM(np.ones((20, 1))), "x0 = 0", tau=0).sample_size([1, 1])
+    with pytest.warns(dw.DPDWarning, match="8 rows are too few"):
+        dw.WaldTest(dw.GLM(np.ones((20, 1))), "x0 = 0", tau=0).power([1, 1], [100, 8])
 
 
 @pytest.mark.parametrize(

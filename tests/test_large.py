@@ -158,10 +158,31 @@ def test_rows_in_no_fixed_order_are_refused(kind, method):
             lambda: dw.GLM(mixed[["one", "a"]].values + 1),
             lambda: dw.GLM(steady.X, offset=mixed["b"]),
             lambda: steady.fit(mixed["y"]),
+            lambda: dw.GLM(frame[["one", "a"]]).fit(mixed["y"]),
+            lambda: dw.glm("y ~ a", {"y": mixed["y"], "a": mixed["a"]}),
+            lambda: dw.glm("y ~ a", frame, var_weights=mixed["one"]),
             lambda: steady.fit(frame["y"], design_weights=mixed["one"]),
         ):
             with pytest.raises(ValueError, match="persist"):
                 attempt()
+
+
+def test_the_same_labels_in_another_order_are_refused():
+    frame, table, _ = keyed_frames()
+    with dask.config.set({"dataframe.shuffle.method": "disk", "scheduler": "sync"}):
+        ordered, columns = table.sort_values("a").persist(), ["one", "a"]
+        for attempt in (
+            lambda: dw.GLM(ordered[columns]).fit(table["y"]),
+            lambda: dw.GLM(table[columns]).fit(frame["y"].sort_values()),
+            lambda: dw.GLM(frame[columns]).fit(ordered["y"]),
+            lambda: dw.glm("y ~ a", {"y": table["y"], "a": ordered["a"]}),
+            lambda: dw.GLM(table[columns], predictors={"dispersion": ordered[columns]}),
+        ):
+            with pytest.raises(ValueError, match="same row labels"):
+                attempt()
+        model, expected = dw.GLM(table[columns]), dw.GLM(frame[columns]).fit(table["y"], 0)
+        for y in frame["y"], dd.from_pandas(frame["y"], 7):
+            assert_allclose(model.fit(y, 0).theta, expected.theta)
 
 
 def test_a_random_order_is_refused_until_it_is_persisted():

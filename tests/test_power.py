@@ -107,6 +107,7 @@ def test_power_agrees_with_simulation():
         (lambda test: test.sample_size([1, 1, 1], power=1), "power"),
         (lambda test: test.sample_size([1, 1, 1], power=0.01), "exceed alpha"),
         (lambda test: test.sample_size([1, 0, 1]), "satisfies the null"),
+        (lambda test: dw.simulate(test, [1, 1, 1], bootstrap_draws=10**18), "bootstrap_d"),
         (lambda test: test.power([1, 1]), "3 finite numbers"),
         (lambda test: test.power([1e4, 1, 1]), "outside the range"),
         (lambda test: test.power([1, 1, 1], n=0), "positive"),

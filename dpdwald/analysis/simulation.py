@@ -25,7 +25,7 @@ from dpdwald.inference.bootstrap import (
     restricted_estimate,
 )
 
-from ..base.blocks import distribute, seeded_chunks
+from ..base.blocks import MOST_DRAWS, distribute, seeded_chunks
 from ..base.errors import DPDWarning, UndefinedError, warn
 from ..core.protocol import BaseModel
 from ..inference.calibration import f_reference
@@ -34,7 +34,7 @@ from ..inference.hypotheses import Null
 from ..inference.local_view import LocalView
 from ..inference.screening import locate_rows
 from ..inference.statistic import Reference
-from ..inference.wald import WaldTest
+from ..inference.wald import WaldTest, warn_of_clusters
 from ..results.testing import choose_method
 
 
@@ -200,7 +200,9 @@ def simulate(
         raise ValueError(
             f"n_jobs must be a number of workers, or -1 for all cores; got {n_jobs}."
         )
-    model = copy.copy(test.model)
+    if check_count(bootstrap_draws, "bootstrap_draws") > MOST_DRAWS:
+        raise ValueError(f"bootstrap_draws is too large; the limit is {MOST_DRAWS:,}.")
+    warn_of_clusters(model := copy.copy(test.model))
     model.guarded = guard = model.guarded if guard is None else check_switch(guard, "guard")
     model = model.on_guard_scale() if guard else model
     view = LocalView(model, test.hypothesis, theta, test.tau)
@@ -212,7 +214,7 @@ def simulate(
         view.null,
         rule,
         method,
-        check_count(bootstrap_draws, "bootstrap_draws"),
+        int(bootstrap_draws),
         contamination or 0.0,
         outliers
         if callable(outliers) or outliers is None

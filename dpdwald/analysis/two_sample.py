@@ -83,6 +83,10 @@ def _expand(fit: State, terms: list[str]) -> list[str]:
     return list(dict.fromkeys(chosen))
 
 
+def _family(fit: State) -> str:
+    return getattr(getattr(fit.model, "family", None), "name", "")
+
+
 def _shared(a: State, b: State, terms: Any) -> list[str]:
     if a is b:
         raise ValueError(
@@ -103,7 +107,13 @@ def _shared(a: State, b: State, terms: Any) -> list[str]:
             f"The fits must both have the coefficients to compare, but differ in "
             f"[{listing(sorted(set(first) ^ set(second)))}]. Name shared ones in terms=."
         )
+    families = {_family(fit).removeprefix("zero_inflated_") for fit in (a, b)} - {""}
     for name in first:
+        if len(families) > 1 and name.partition("~")[0] == "dispersion":
+            raise ValueError(
+                f"The dispersion means one thing in the {_family(a)} family and another in "
+                f"the {_family(b)}. Use one family, or leave {name} out of terms=."
+            )
         ours, theirs = (fit.source.coding.get(name, {}) for fit in (a, b))
         for variable, coding in ours.items():
             if theirs.get(variable, coding) != coding:
@@ -113,6 +123,18 @@ def _shared(a: State, b: State, terms: Any) -> list[str]:
                     "the same levels or constants, or leave it out of terms=."
                 )
     return first
+
+
+def _one_sided(fit: State, other: State, names: list[str]) -> list[str]:
+    """What these coefficients depend on in this fit, and not in the other."""
+    ours, theirs = (getattr(f.model, "offset", None) is not None for f in (fit, other))
+    found = ["an offset or exposure"] * (ours and not theirs)
+    for name in names if other.source.coding else ():
+        keys = fit.source.coding.get(name, {}).keys() - other.source.coding[name].keys()
+        # The entries for the response and the offset differ with a column's mere name.
+        if keys := {key for key in keys if not key.startswith("The ")}:
+            found.append(f"{listing(sorted(keys))} (for {name})")
+    return found
 
 
 def _unlike(a: State, b: State) -> list[str]:
@@ -234,6 +256,12 @@ def compare(
         notes += [
             f"In the {label} fit: {n}" for n in reliability_notes(fit, len(names), own)
         ]
+        if alone := _one_sided(fit, b if fit is a else a, names):
+            notes.append(
+                f"The coefficients may not mean the same, since only those of the {label} "
+                f"fit depend on {listing(alone)}. Unless that is meant, give both fits the "
+                "same terms and units."
+            )
     roots, degrees = map(list, zip(*map(_sample_terms, fits, Ls, methods), strict=True))
     if not a.model.lazy and not b.model.lazy and np.array_equal(a.y, b.y):
         notes.append(

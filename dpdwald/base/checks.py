@@ -3,11 +3,13 @@
 
 __all__ = [
     "Array",
+    "PERSIST",
     "listing",
     "name_rows",
     "refuse_rows",
     "as_floats",
     "is_number",
+    "refuse_shuffled",
     "check_order",
     "as_column",
     "as_number",
@@ -19,8 +21,10 @@ __all__ = [
 ]
 
 import math
+import re
 from collections.abc import Iterable
 from decimal import Decimal
+from importlib import import_module
 from numbers import Real
 from typing import Any
 
@@ -101,8 +105,40 @@ def is_number(value: Any) -> bool:
     return number and not isinstance(value, np.timedelta64)
 
 
+# The tasks by which Dask moves a frame's rows between partitions: on disk, through
+# further tasks, from worker to worker, and in a broadcast join.
+_SHUFFLES = re.compile(
+    "diskshuffle|shuffle-partition|taskshuffle|simpleshuffle|p2pshuffle|shuffle-transfer"
+    "|hash-?join|broadcastjoin"
+)
+PERSIST = (
+    "Persist the whole frame once, as in frame = frame.persist(), or write it to Parquet, "
+    "and take X, y and every other column from that one result. Columns that are persisted "
+    "or computed separately may each get another order, which cannot be detected."
+)
+
+
+def refuse_shuffled(value: Any, name: str) -> None:
+    """Refuse a Dask array or frame whose plan still holds a shuffle."""
+    if not hasattr(value, "__dask_graph__"):
+        return
+    dask = import_module("dask")  # it is optional
+    value = value.optimize(fuse=False) if hasattr(value, "to_dask_array") else value
+    for key, task in value.__dask_graph__().items():
+        # A persisted partition keeps its name, but is data or an alias of data.
+        computed = dask.istask(task) and not hasattr(task, "target")
+        if computed and _SHUFFLES.search(dask.utils.key_split(key)):
+            raise ValueError(
+                f"{name} comes from a Dask merge, sort or shuffle, whose rows can arrive "
+                f"in another order each time they are read. {PERSIST}"
+            )
+
+
 def check_order(value: Any, name: str, labels: pd.Index | None) -> None:
-    """Refuse a Series that has the design's labels in another order."""
+    """Refuse rows in no fixed order, or with the design's labels in another order."""
+    refuse_shuffled(value, name)
+    if labels is not None and hasattr(value, "to_dask_array"):
+        value = value.compute()
     if labels is None or not isinstance(value, pd.Series | pd.DataFrame):
         return
     index = value.index

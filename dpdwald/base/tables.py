@@ -22,6 +22,11 @@ from .checks import Array, as_floats, is_number, listing
 
 
 def _from_arrow(column: Any) -> pd.Series:
+    # Arrow cannot convert levels of a type of pandas' own, such as those of pd.cut.
+    if hasattr(column.type, "ordered") and hasattr(column.type.value_type, "storage_type"):
+        column = column.combine_chunks() if hasattr(column, "chunks") else column
+        codes, levels = column.indices.fill_null(-1), column.dictionary.to_pandas()
+        return pd.Series(pd.Categorical.from_codes(codes, levels, column.type.ordered))
     series = column.to_pandas(integer_object_nulls=True)
     if isinstance(series.dtype, pd.CategoricalDtype) and not series.cat.ordered:
         levels, wide = series.cat.categories, column.type.index_type.bit_width >= 32
@@ -134,6 +139,22 @@ class Table:
         return column
 
 
+def _with_index(table: Any) -> pd.DataFrame:
+    """An Arrow table from pandas, with its own types and the index that it records."""
+    record = table.schema.pandas_metadata
+    columns = {name: _from_arrow(table[name]) for name in table.column_names}
+    names = {column.get("field_name"): column["name"] for column in record["columns"]}
+    levels: list[pd.Index] = []
+    for level in record["index_columns"]:
+        if isinstance(level, dict):
+            steps = range(level["start"], level["stop"], level["step"])
+            levels += [pd.Index(steps, name=level["name"])] * (len(steps) == len(table))
+        elif level in columns:
+            levels.append(pd.Index(columns.pop(level)).rename(names.get(level)))
+    frame = pd.DataFrame(columns, pd.RangeIndex(len(table)), copy=False)
+    return frame.set_index(levels) if levels else frame
+
+
 def read_table(value: Any) -> Table | None:
     """Any library's frame, collected if it is lazy; None if it is not a frame."""
     if isinstance(value, pd.DataFrame):
@@ -147,10 +168,7 @@ def read_table(value: Any) -> Table | None:
         return None
     native = frame.to_native()
     if frame.implementation.is_pyarrow() and native.schema.pandas_metadata:
-        try:
-            return Table(native.to_pandas(integer_object_nulls=True))
-        except TypeError:  # pandas cannot read its own record of some Arrow-backed types
-            return Table(native.to_pandas(types_mapper=pd.ArrowDtype))
+        return Table(_with_index(native))
     return Table(frame.to_pandas() if frame.implementation.is_pandas_like() else frame)
 
 

@@ -48,4 +48,5 @@ def find_link(link: Any, family: Family) -> Link:
     """A link that suits the family, or its default."""
     if link is None:
         return LINKS[family.links[0]]
+    link = family_name(link, family.links)
     return LINKS[check_choice(link, f"{family.name} link", family.links)]

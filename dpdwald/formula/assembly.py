@@ -4,6 +4,7 @@
 __all__ = ["Problem", "assemble"]
 
 import ast
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -22,7 +23,7 @@ from .arguments import drop_empty, file_under, gather, total_offset
 from .encoder import NEEDED, OPTIONAL, Encoder
 from .encoding import Numeric
 from .evaluation import Expression
-from .frames import Frame, Sample, complete_rows
+from .frames import Frame, Sample, complete_rows, find_gaps
 from .meanings import coefficient_codings
 from .predictors import Predictor
 from .responses import Response, read_response
@@ -127,6 +128,27 @@ def _build(encoder: Encoder, sample: Sample, **options: Any) -> GLM:
         if not any(predictor.aliases for predictor in predictors):
             raise
     return model(*designs)
+
+
+_FOR_GAPS = re.compile(
+    r"\b(fillna|(is|not)(na|null)|isnan|isfinite|nan_to_num|[bf]fill|interpolate"
+    r"|combine_first)\("
+)
+_FOR_NEIGHBOURS = re.compile(
+    r"\b(shift|lag|diff|pct_change|cum(sum|prod|max|min|count)|roll(ing)?|expanding|ewm)\("
+)
+
+
+def _dropped_too_soon(
+    variables: list[Variable], columns: dict[str, pd.Series]
+) -> list[str]:
+    return [
+        f"Rows were dropped before {v.name} was computed, so it did not see them. To use "
+        "them, make it a column of the data."
+        for v in variables
+        if _FOR_NEIGHBOURS.search(code := v.expression.piece.code)
+        or (_FOR_GAPS.search(code) and find_gaps({c: columns[c] for c in v.columns}))
+    ]
 
 
 def _response_coding(
@@ -241,6 +263,10 @@ def assemble(
         used["trials"] = "trials="
         sample.columns["trials="] = pd.Series(response.trials)
     source = _source("; ".join(formulas), model, response, sample, encoder, common)
-    doubts = dict.fromkeys(doubt for p in (mean, *others.values()) for doubt in p.doubts())
-    warnings, positions = tuple(map(DPDWarning, doubts)), sample.columns["position="]
+    predictors, positions = [mean, *others.values()], sample.columns["position="]
+    doubts = [*response.doubts, *(doubt for p in predictors for doubt in p.doubts())]
+    if len(positions) < len(frame.labels):
+        variables = [*sides, *offsets, *(v for p in predictors for v in p.variables)]
+        doubts += _dropped_too_soon(variables, columns)
+    warnings = tuple(map(DPDWarning, dict.fromkeys(doubts)))
     return Problem(model, response.y, source, warnings, rows, positions.to_numpy())

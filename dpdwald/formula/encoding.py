@@ -81,6 +81,9 @@ def level_codes(
     """The position of each row's value among the levels."""
     codes, values = pd.factorize(column, use_na_sentinel=False)
     known = {level: j for j, level in enumerate(levels)}
+    for j, level in enumerate(levels):  # a float32 level also answers to how it is printed
+        if isinstance(level, float) and float(single := np.float32(level)) == level:
+            known.setdefault(float(str(single)), j)
     codes = np.array([known.get(value, -1) for value in values.tolist()])[codes]
     if codes.min() < 0:
         new = listing(repr(value) for value in values.tolist() if value not in known)

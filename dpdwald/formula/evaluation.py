@@ -5,6 +5,8 @@ __all__ = ["EXACT_FLOATS", "Declared", "Expression", "as_parts", "as_finite"]
 
 import ast
 import copy
+import operator
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache, wraps
@@ -68,11 +70,36 @@ _FUNCTIONS: dict[str, Any] = {
 }
 
 
+def _call(name: str, *args: ast.expr) -> ast.Call:
+    return ast.Call(ast.Name(name, ast.Load()), list(args), [])
+
+
+class _Rewriter(ast.NodeTransformer):
+    def visit(self, node: ast.AST) -> ast.AST:
+        match node := self.generic_visit(node):
+            case ast.Call():
+                node.func = _call("_bind_", node.func)
+            case ast.Compare():
+                node.left = _call("_stored_", node.left)
+                node.comparators = [_call("_stored_", side) for side in node.comparators]
+            case ast.BinOp(left, ast.Add() | ast.Sub() as sign, right):
+                return _call(
+                    "_count_", ast.Constant(type(sign).__name__.lower()), left, right
+                )
+            case ast.UnaryOp(ast.USub(), operand):
+                return _call("_count_", ast.Constant("neg"), operand)
+        return node
+
+
+def _count(operation: str, first: Any, *rest: Any) -> Any:
+    types = (getattr(value, "dtype", type(value)) for value in (first, *rest))
+    logical = all(map(pd.api.types.is_bool_dtype, types))
+    return getattr(operator, operation)(1.0 * first if logical else first, *rest)
+
+
 @lru_cache(1024)
 def _compiled(code: str) -> CodeType:
-    tree = ast.parse(code, mode="eval")
-    for call in [node for node in ast.walk(tree) if isinstance(node, ast.Call)]:
-        call.func = ast.Call(ast.Name("_bind_", ast.Load()), [call.func], [])
+    tree: Any = _Rewriter().visit(ast.parse(code, mode="eval"))
     return compile(ast.fix_missing_locations(tree), "<formula>", "eval")
 
 
@@ -86,12 +113,20 @@ def _run(code: str, names: dict[str, Any], states: list[dict[str, Any]]) -> Any:
                 states.append({})
             return function(*args, **options, _state=states[call], _context=names)
 
+        def checked(*args: Any, **options: Any) -> Any:
+            if len(args) > function.nin:  # NumPy would write its result into the next one
+                base = " For a base, write log(x) / log(2)." * (function is np.log)
+                raise TypeError(f"{function.__name__} has too many arguments.{base}")
+            return function(*args, **options)
+
+        if isinstance(function, np.ufunc):
+            return checked
         stateful = getattr(function, "__is_stateful_transform__", False)
         return remembering if stateful else function
 
     # As globals, the names are in sight of a lambda or a generator inside the code.
     with np.errstate(all="ignore"):
-        return eval(_compiled(code), names | {"_bind_": bind})
+        return eval(_compiled(code), names | {"_bind_": bind, "_count_": _count})
 
 
 _ELEMENTWISE = (_FUNCTIONS["I"], _FUNCTIONS["cbind"], np.where, np.clip, np.round, abs)
@@ -121,7 +156,7 @@ def _is_rowwise(node: ast.expr, names: Mapping[str, Any]) -> bool:
             return np.isscalar(names.get(name, 0))
         case ast.UnaryOp(ast.USub(), operand):
             parts = [operand]
-        case ast.BinOp(left, operator, right) if isinstance(operator, _ARITHMETIC):
+        case ast.BinOp(left, sign, right) if isinstance(sign, _ARITHMETIC):
             parts = [left, right]
         case ast.Compare(left, [test], [right]) if not isinstance(test, ast.In | ast.NotIn):
             parts = [left, right]
@@ -199,7 +234,9 @@ def _conform(column: pd.Series, fitted: Any, name: str, labels: pd.Index) -> pd.
     return column
 
 
-def _explain(error: Exception, piece: Piece, sample: Sample) -> ValueError:
+def _explain(
+    error: Exception, piece: Piece, sample: Sample, fitted: dict[str, Any]
+) -> ValueError:
     cause = str(error).rstrip(".") + "."
     text = [n for _, n in piece.columns if sample.columns[n].dtype.kind not in "biuf"]
     if isinstance(error, NameError):
@@ -208,6 +245,12 @@ def _explain(error: Exception, piece: Piece, sample: Sample) -> ValueError:
             cause += f" For NumPy's, write np.{error.name}."
     elif "^" in piece.code:
         cause += " A power is written **, not ^."
+    elif "truth value" in cause and " in " in piece.code:
+        cause = "in does not work row by row. Write it as g.isin(['a', 'b'])."
+    elif dates := [
+        n for n in text if fitted[n].kind == "M" != sample.columns[n].dtype.kind
+    ]:
+        cause = f"{dates[0]} held dates in the fit. Convert it with pd.to_datetime."
     elif text and not piece.code.startswith(("C(", "factor(")):
         cause = f"{not_numbers(sample.columns[text[0]], text[0], sample.labels)} ({cause})"
     return ValueError(f"Cannot evaluate {piece.label}: {cause}")
@@ -277,7 +320,14 @@ class Expression:
             stand_in: _operand(sample.columns[name], numbers, logical)
             for stand_in, name in self.piece.columns
         }
-        return _run(self.piece.code, _FUNCTIONS | self.borrowed.copy() | columns, states)
+        types = {id(columns[s]): self.dtypes[name] for s, name in self.piece.columns}
+
+        def stored(value: Any) -> Any:
+            narrow = types.get(id(value)) in (np.float32, np.float16)
+            return value.astype(types[id(value)]) if narrow else value
+
+        names = _FUNCTIONS | self.borrowed.copy() | columns | {"_stored_": stored}
+        return _run(self.piece.code, names, states)
 
     def _needs_integers(self, sample: Sample) -> bool:
         def attempt(numbers: Any) -> pd.DataFrame | None:
@@ -319,7 +369,7 @@ class Expression:
         try:
             return self._evaluate(sample, self.numbers, self.states)
         except Exception as error:  # the caller's code may raise anything
-            raise _explain(error, self.piece, sample) from error
+            raise _explain(error, self.piece, sample, self.dtypes) from error
 
     def argument(self, sample: Sample) -> Any:
         """The first argument of the outermost call, such as a spline's variable."""
@@ -332,8 +382,13 @@ class Expression:
     def describe(self, centre: bool = True) -> str:
         """What it computes, with its constants; an outermost `centre` may be left out."""
         states = self.states[:-1] if self.centred and not centre else self.states
-        constants = ", ".join(phrase for state in states for phrase in _constants(state))
-        return f"{self.meaning} with {constants}" if constants else self.meaning
+        phrases = [phrase for state in states for phrase in _constants(state)]
+        for s, name in self.piece.columns:
+            levels = getattr(self.dtypes.get(name), "categories", None)
+            ranked = re.search(rf"{s}(\.cat\.codes| [<>])|[<>]=? {s}", self.piece.code)
+            if ranked and levels is not None:
+                phrases.append(f"levels {' < '.join(map(str, levels))}")
+        return f"{self.meaning} with {', '.join(phrases)}" if phrases else self.meaning
 
 
 def as_parts(value: Any, name: str, labels: pd.Index) -> dict[str, pd.Series]:

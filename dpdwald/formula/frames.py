@@ -26,6 +26,11 @@ def _as_table(data: Any, name: str) -> Table:
         raise ValueError(f"{name} is held by Dask. Call .compute(), or use dw.GLM.")
     if isinstance(data, pd.Series):
         data = data.to_dict()  # one row of a frame
+    labels = None  # pandas aligns its own Series, but takes those of Dask by position
+    for key, value in data.items() if isinstance(data, Mapping) else ():
+        if hasattr(value, "__dask_graph__"):
+            check_order(value, key, labels)
+            labels = value.index.compute() if hasattr(value, "index") else labels
     try:
         if (table := read_table(data)) is not None:
             return table
@@ -80,17 +85,22 @@ class Frame:
         return self.table.column(self.names.index(name))
 
     def refuse_units(self, used: Collection[str]) -> None:
-        """Refuse a first row of units, if it spoils any of these columns."""
-        head = Table(self.table.frame.head(HEAD_ROWS))
-        units = units_row(
-            {normal_form(n): head.column(j) for j, n in enumerate(head.names)}
-        )
-        if spoilt := [name for name in units if name in used]:
-            raise ValueError(
-                f"{spoilt[0]} is text, not numbers: row {self.labels[0]} holds "
-                f"{units[spoilt[0]]!r}, which looks like a row of units under the header. "
-                "Read the file again without that row, as with skiprows=[1]."
-            ) from None
+        """Refuse a first row of units or a footer, if it spoils any of these columns."""
+        frame = self.table.frame
+        for row, end, what, option in [
+            (0, frame.head(HEAD_ROWS), "a row of units under the header", "skiprows=[1]"),
+            (-1, frame.tail(HEAD_ROWS)[::-1], "a footer", "skipfooter=1"),
+        ]:
+            rows = Table(end)
+            words = units_row(
+                {normal_form(n): rows.column(j) for j, n in enumerate(rows.names)}
+            )
+            if spoilt := [name for name in words if name in used]:
+                raise ValueError(
+                    f"{spoilt[0]} is text, not numbers: row {self.labels[row]} holds "
+                    f"{words[spoilt[0]]!r}, which looks like {what}. Read the file again "
+                    f"without that row, as with {option}."
+                ) from None
 
     def argument(self, value: Any, name: str) -> pd.Series:
         """A named column, one value for each row, or one for all of them."""

@@ -58,6 +58,8 @@ def _product_codings(predictor: Predictor) -> dict[Product, dict[str, set[str]]]
         for j, text in texts.items():
             for column in variables[j].columns:
                 coding[column].add(text)
+                if zone := getattr(variables[j].expression.dtypes.get(column), "tz", None):
+                    coding[f"the time zone {zone} of {column}"] = set()
         codings[part] = dict(coding)
     return codings
 

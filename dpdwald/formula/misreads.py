@@ -64,7 +64,7 @@ _BELOW = re.compile(rf"(?:<=?|≤|under|below|less than|up to)\s*{_AMOUNT}[^\d]*
 _ABOVE = re.compile(
     rf"(?:>=?|≥|over|above|more than)\s*{_AMOUNT}[^\d]*|{_AMOUNT}\s*(?:\+|and|or)[^\d]*"
 )
-_WHOLE = re.compile(r"(\d+)(?:\s+[^\W\d]+)?")
+_WHOLE = re.compile(r"(\d+)(?:\s*%|\s+[^\W\d]+)?")
 
 
 def _are_bands(texts: Sequence[str]) -> bool:
@@ -72,7 +72,8 @@ def _are_bands(texts: Sequence[str]) -> bool:
     ranges, whole, below, above = [], [], 0, 0
     for text in texts:
         if match := _RANGE.fullmatch(text):
-            ranges.append([float(match[j].replace(",", "")) for j in (1, 3)])
+            pair = (re.sub(r"^(\d+),(\d\d?)$", r"\1.\2", match[j]) for j in (1, 3))  # 18,5
+            ranges.append([float(end.replace(",", "")) for end in pair])
         elif _BELOW.fullmatch(text):
             below += 1
         elif _ABOVE.fullmatch(text):

@@ -1,12 +1,13 @@
 # Generated from nbs/internals/formula/responses.ipynb. Edit the notebook.
 """Numbers, yes and no, or successes and failures."""
 
-__all__ = ["Response", "read_response"]
+__all__ = ["IMPLAUSIBLE", "Response", "read_response"]
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..base.checks import Array, listing, refuse_rows
@@ -45,6 +46,7 @@ class Response:
     notes: tuple[str, ...] = ()
     trials: Array | None = None
     coding: dict[str, str] = field(default_factory=dict)  # which outcome is the success
+    doubts: tuple[str, ...] = ()
 
 
 def _from_labels(
@@ -75,6 +77,29 @@ def _from_counts(columns: list[tuple[str, pd.Series]], labels: pd.Index) -> Resp
     return Response(columns[0][0], counts[0], (note,), counts[0] + counts[1], roles)
 
 
+IMPLAUSIBLE = 0.01  # the chance that no row has two successes
+
+
+def _from_trials(column: pd.Series, name: str, labels: pd.Index, trials: Array) -> Response:
+    if floats := column.dtype.kind == "f":
+        column = column.mask(column.isna() & (trials == 0), 0)  # the share 0 / 0
+    y = as_finite(column, name, labels)
+    if are_shares(y):
+        note = f"{name} is the share of successes among the trials."
+        return Response(name, successes(y, trials, name, labels), (note,))
+    if not (floats and np.isin(y, (0, 1)).all() and (y * trials > 1).any()):
+        return Response(name, y)
+    note = f"{name} is always 0 or 1, and was read as a count of successes, not a share."
+    with np.errstate(all="ignore"):
+        p, m = y.sum() / trials.sum(), trials[trials > 1]
+        chance = np.prod((1 - p) ** (m - 1) * (1 - p + m * p))
+    doubt = (
+        f"{name} was read as a count of successes, but it is unlikely that no row would "
+        "have more than one. If it is a share, multiply it by the trials."
+    )
+    return Response(name, y, (note,), doubts=(doubt,) * bool(chance < IMPLAUSIBLE))
+
+
 def read_response(
     sides: Sequence[Expression], sample: Sample, binomial: bool, trials: Array | None = None
 ) -> Response:
@@ -97,11 +122,7 @@ def read_response(
     name, column = columns[0]
     declared = isinstance(values.get(name), Declared)
     if trials is not None:
-        y = as_finite(column, name, labels)
-        if are_shares(y):
-            note = f"{name} is the share of successes among the trials."
-            return Response(name, successes(y, trials, name, labels), (note,))
-        return Response(name, y)
+        return _from_trials(column, name, labels, trials)
     if binomial and (declared or column.dtype.kind == "O"):
         return _from_labels(column, name, labels, declared)
     if declared or (column.dtype.kind == "O" and column.nunique() == 2):

@@ -66,6 +66,9 @@ def _check_tokens(text: str, names: Sequence[str]) -> None:
     if len(tildes) != 1 or tildes[0] == 0 or text.rstrip().endswith("~"):
         raise SyntaxError("it needs a response, one ~ and the terms, as in 'y ~ x + z'")
     _check_powers([word for word, _ in tokens], len(names))
+    for (before, _), (word, _) in zip(tokens, tokens[1:], strict=False):
+        if before.endswith(")") and re.match(r"\.\w", word):
+            raise SyntaxError("a chain of methods goes in I(), as in I(x.abs().clip(0, 1))")
     left = tokens[: tildes[0]]
     if any(kind not in ("name", "python") and word != "+" for word, kind in left):
         raise SyntaxError("arithmetic on the response goes in I(), as in 'I(a - b) ~ x'")

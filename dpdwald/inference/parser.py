@@ -40,7 +40,12 @@ def _skeleton(name: str) -> str:
     for j, part in enumerate(parts):
         if part.startswith(("(", "{")):
             parts[j] = _standard("f" + part)[1:] if part[0] == "(" else _standard(part)
-    return re.sub(r"""[\s'"`{}]""", "", "".join(parts))
+    text = "".join(
+        {":": "\0", "~": "\1"}.get(part, part) for part in parts
+    )  # not in brackets
+    text = re.sub(r"""\bQ\((['"])(.*?)\1\)|\bnp\.""", r"\2", text)
+    parameter, _, term = re.sub(r"""[\s'"`{}]""", "", text).rpartition("\1")
+    return f"{parameter}~{':'.join(sorted(term.split(chr(0))))}"
 
 
 def match_name(text: str, names: Sequence[str]) -> str | None:
@@ -162,9 +167,15 @@ class _Reader:
         return total
 
     def equations(self) -> list[Array]:
+        # Look ahead for a bracket around the whole equation, as statsmodels writes it.
+        tokens = self.tokens.copy()
+        whole = self.accept("(") and self.sum().size and self.accept("=")
+        self.tokens = tokens[:-1] if whole else tokens
         sides = [self.sum()]
         while self.accept("="):
             sides.append(self.sum())
+        if whole and not self.accept(")"):
+            raise self.fail("a bracket is not closed")
         rows = [side - sides[-1] for side in sides[:-1]] or sides
         if self.tokens and not (isinstance(self.tokens[-1], str) and self.accept(",")):
             raise self.fail("an operator or comma is missing, or a bracket is not opened")

@@ -1,7 +1,7 @@
 # Generated from nbs/internals/inference/wald.ipynb. Edit the notebook.
 """`WaldTest`: a model, a hypothesis, τ and a level, with no data."""
 
-__all__ = ["NULL_TOLERANCE", "SURE", "OVERSTATEMENT", "WaldTest"]
+__all__ = ["NULL_TOLERANCE", "SURE", "OVERSTATEMENT", "warn_of_clusters", "WaldTest"]
 
 from typing import Any
 
@@ -35,8 +35,8 @@ def _directions(d: Any, name: str, length: int) -> Array:
     return d
 
 
-def _view(test: "WaldTest", theta: Any, name: str = "theta") -> LocalView:
-    model = test.model.on_guard_scale() if test.model.guarded else test.model
+def warn_of_clusters(model: BaseModel) -> None:
+    """Warn that a plan ignores the clusters of the fit that a model comes from."""
     if model.clustered:
         text = (
             "This model comes from a fit with clusters, but planning takes the rows to be "
@@ -45,6 +45,11 @@ def _view(test: "WaldTest", theta: Any, name: str = "theta") -> LocalView:
             "estimate over its variance without clusters=."
         )
         warn(DPDWarning(text))
+
+
+def _view(test: "WaldTest", theta: Any, name: str = "theta") -> LocalView:
+    model = test.model.on_guard_scale() if test.model.guarded else test.model
+    warn_of_clusters(model)
     return LocalView(model, test.hypothesis, theta, test.tau, name)
 
 
@@ -75,19 +80,22 @@ SURE = 1e4  # a noncentrality at which any test rejects, and SciPy's series is s
 OVERSTATEMENT = 0.05  # of power; a plan is seldom meant more exactly than this
 
 
-def _small_sample_doubt(view: LocalView, n: float, alpha: float) -> str:
-    """Why the chi-square power cannot be had with n rows, if it cannot."""
-    df, k = view.null.df, view.model.mean_rank(view.z)
-    if n <= k:
-        return f"it takes more than {k} to fit the model"
+def _small_sample_doubt(view: LocalView, sizes: Any, alpha: float) -> tuple[float, str]:
+    """The least of these sizes that cannot have the chi-square power, and why, if any."""
+    n, df, k = np.unique(sizes), view.null.df, view.model.mean_rank(view.z)
+    if n.size and n[-1] <= k:
+        return n[-1], f"it takes more than {k} to fit the model"
+    n = n[n > k]  # a curve may start from one row
     if f_reference(view.model, view.z).factor == 1:  # no dispersion is estimated
-        return ""
-    delta = float(min(n * view.s, SURE))
+        return 0, ""
+    delta = np.minimum(n * view.s, SURE)
     limit = noncentral_power(delta, df, alpha)
-    exact = 1 - special.ncfdtr(df, n - k, delta, float(special.fdtri(df, n - k, 1 - alpha)))
-    if limit - exact > OVERSTATEMENT:
-        return f"a test that keeps its level has {exact:.0%} power, not {limit:.0%}"
-    return ""
+    exact = 1 - special.ncfdtr(df, n - k, delta, special.fdtri(df, n - k, 1 - alpha))
+    for j in np.flatnonzero(limit - exact > OVERSTATEMENT):
+        return n[
+            j
+        ], f"a test that keeps its level has {exact[j]:.0%} power, not {limit[j]:.0%}"
+    return 0, ""
 
 
 def _warn_of_size(n: float, doubt: str) -> None:
@@ -153,8 +161,7 @@ class WaldTest:
         if method == "normal":
             return normal_power(_at_alternative(self, theta), n, self.alpha)
         view = _view(self, theta)
-        if n.size:  # a curve may start small, so only its end is judged
-            _warn_of_size(n.max(), _small_sample_doubt(view, n.max(), self.alpha))
+        _warn_of_size(*_small_sample_doubt(view, n, self.alpha))
         return noncentral_power(n * view.s, view.null.df, self.alpha)
 
     def sample_size(
@@ -168,7 +175,7 @@ class WaldTest:
         n = (normal_size if method == "normal" else noncentral_size)(
             view, power, self.alpha
         )
-        doubt = _small_sample_doubt(view, n, self.alpha)
+        _, doubt = _small_sample_doubt(view, n, self.alpha)
         if not doubt and is_liberal(self.model, n, self.tau, view.null.df, "chi2"):
             doubt = "the test would reject a true null too often"
         _warn_of_size(n, doubt)

@@ -32,6 +32,7 @@ from dpdwald.results.testing import (
 
 from ..base.checks import Array, check_probability, listing, name_rows
 from ..base.errors import UndefinedError
+from ..base.tables import read_column
 from ..families.links import LINKS
 from ..inference.parser import match_name
 from .averages import covariates_of, row_counts, total
@@ -79,6 +80,11 @@ class Rows:
         return found
 
     def _grouping(self, by: Any) -> pd.Series:
+        if not isinstance(by, pd.Series) and (column := read_column(by)) is not None:
+            if len(column) == len(self.labels):
+                by = column.set_axis(self.labels)
+            elif self.labels.is_monotonic_increasing:  # the positions of the rows kept
+                by = column
         if not isinstance(by, pd.Series):
             remedy = "To group by another column, give that Series, as in by=data['site']."
             return self.frame[self.name(by, remedy)]

@@ -12,7 +12,6 @@ __all__ = [
     "Chunks",
 ]
 
-import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -22,9 +21,7 @@ import dask.array as da
 import numpy as np
 import pandas as pd
 from dask.base import compute
-from dask.core import istask
 from dask.delayed import delayed
-from dask.utils import key_split
 
 from dpdwald.models.regression.reading import (
     check_finite,
@@ -34,36 +31,13 @@ from dpdwald.models.regression.reading import (
 )
 
 from ...base.blocks import row_blocks
-from ...base.checks import Array, as_column, as_floats
+from ...base.checks import PERSIST, Array, as_column, as_floats, refuse_shuffled
 from ...base.tables import read_matrix
 from .design import check_size
 
 R = TypeVar("R")
 
-# The tasks by which Dask moves a frame's rows between partitions: on disk, through
-# further tasks, from worker to worker, and in a broadcast join.
-_SHUFFLES = re.compile(
-    "diskshuffle|shuffle-partition|taskshuffle|simpleshuffle|p2pshuffle|shuffle-transfer"
-    "|hash-?join|broadcastjoin"
-)
-
-
-_PERSIST = (
-    "Call frame = frame.persist(), or write the frame to Parquet, and take all the "
-    "columns from the result."
-)
 SAME_READING = 1e-9  # a sum across workers may round differently each time
-
-
-def _refuse_shuffled(value: Any, name: str) -> None:
-    for key, task in value.__dask_graph__().items():
-        # A persisted partition keeps its name, but is data or an alias of data.
-        computed = istask(task) and not hasattr(task, "target")
-        if computed and _SHUFFLES.search(key_split(key)):
-            raise ValueError(
-                f"{name} comes from a Dask merge, sort or shuffle, whose rows can arrive "
-                f"in another order each time they are read. {_PERSIST}"
-            )
 
 
 def _fingerprint(chunk: Array, name: str) -> Array:
@@ -83,7 +57,7 @@ def _steady(value: da.Array, name: str) -> da.Array:
         if np.any(abs(first - second) > SAME_READING * scale):
             raise ValueError(
                 f"{name} changes each time Dask computes it, as a random sample or order "
-                f"does, so its rows cannot be matched. {_PERSIST}"
+                f"does, so its rows cannot be matched. {PERSIST}"
             )
     return value
 
@@ -96,17 +70,42 @@ def _numbers(part: Any, name: str) -> Array:
 
 def _sized(value: Any, name: str) -> da.Array:
     """A Dask array whose chunks have known lengths."""
+    refuse_shuffled(value, name)
     if not hasattr(value, "to_dask_array"):
-        _refuse_shuffled(value, name)
         value = value.copy()
         known = not np.isnan(value.shape).any()
         return _steady(value if known else value.compute_chunk_sizes(), name)
-    _refuse_shuffled(value := value.optimize(fuse=False), name)
     # Dask may merge a frame's partitions as it reads, so count those that result.
     parts = [delayed(_numbers)(part, name) for part in value.to_delayed()]
     pairs = zip(parts, compute(*map(delayed(np.shape), parts)), strict=True)
     chunks = [da.from_delayed(part, shape, float) for part, shape in pairs]
     return _steady(da.concatenate(chunks), name)
+
+
+def _label_sums(part: Any) -> tuple[int, int, int]:
+    keys = pd.util.hash_pandas_object(part.index).to_numpy()
+    return len(keys), int(keys.sum()), int(keys @ np.arange(len(keys), dtype=np.uint64))
+
+
+def _check_labels(value: Any, name: str, X: da.Array) -> tuple[int, int] | None:
+    """Refuse the labels of X in another order. Gives the two sums, if there are labels."""
+    ours = getattr(X, "label_sums", None)
+    if hasattr(value, "to_dask_array"):
+        parts = compute(*map(delayed(_label_sums), value.to_delayed()))
+    elif isinstance(value, pd.Series | pd.DataFrame):
+        parts = [_label_sums(value)]
+    else:
+        return ours
+    first = plain = weighted = 0
+    for size, total, moment in parts:
+        weighted = (weighted + moment + first * total) % 2**64
+        first, plain = first + size, (plain + total) % 2**64
+    if ours and ours[0] == plain and ours[1] != weighted:
+        raise ValueError(
+            f"{name} has the same row labels as the design, in another order. Rows are "
+            "matched by position: take all the columns from one frame."
+        )
+    return ours or (plain, weighted)
 
 
 def read_designs(
@@ -133,6 +132,7 @@ def read_designs(
         leader = matrices[0] if matrices else X
         check_row_count(name, len(X), len(leader))
         matrices.append(X.rechunk((tuple(size for size in leader.chunks[0] if size), -1)))
+        matrices[0].label_sums = _check_labels(given, name, matrices[0])  # type: ignore[attr-defined]
         columns[parameter] = [str(column) for column in names]
     return matrices, columns, None
 
@@ -159,9 +159,10 @@ def check_finite_chunks(X: da.Array, names: Sequence[str]) -> None:
 
 def read_column(value: Any, name: str, X: da.Array) -> Any:
     """One number per row, chunked like X."""
+    given, value = value, _sized(value, name) if held_by_dask(value) else value
+    _check_labels(given, name, X)
     if not held_by_dask(value):
         return da.from_array(as_column(value, name, len(X)), (X.chunks[0],))
-    value = _sized(value, name)
     if value.shape not in [(len(X),), (len(X), 1)]:
         raise ValueError(
             f"{name} has shape {value.shape}, but the design has {len(X)} rows. "
