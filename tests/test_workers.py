@@ -16,17 +16,18 @@ def fit():
     return dw.glm("stack.loss ~ Acid.Conc.", dw.datasets.load("stackloss"), tau=0)
 
 
-def bootstrap(fit, draws=299):
-    return fit.wald_test("Acid.Conc. = 0", method="bootstrap", draws=draws).pvalue
+def bootstrap(fit, hypothesis="Acid.Conc. = 0", draws=299):
+    return fit.wald_test(hypothesis, method="bootstrap", draws=draws).pvalue
 
 
 # Python 3.12 warns of every fork in a process that has threads.
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 @pytest.mark.parametrize("backend", ["threading", "multiprocessing", "sequential"])
 def test_every_joblib_backend(fit, backend):
-    expected = bootstrap(fit)
+    curved = dw.Nonlinear(lambda theta: theta[1] ** 3 - 1)
+    expected = bootstrap(fit), bootstrap(fit, curved, 39)
     with joblib.parallel_config(backend, n_jobs=2):
-        assert bootstrap(fit) == expected
+        assert (bootstrap(fit), bootstrap(fit, curved, 39)) == expected
 
 
 def test_a_thread_that_outlives_the_main_one(fit):
@@ -48,4 +49,4 @@ threading.Thread(target=work).start()
 @pytest.mark.parametrize("draws", [MOST_DRAWS + 1, 10**18, 1e300])
 def test_too_many_draws(fit, draws):
     with pytest.raises(ValueError, match="draws.*the limit is 10,000,000"):
-        bootstrap(fit, draws)
+        bootstrap(fit, draws=draws)

@@ -136,7 +136,9 @@ def distribute(
             workers = joblib.Parallel(n_jobs, return_as="generator")
         except ValueError:  # this backend hands over its results only at the end
             workers = joblib.Parallel(n_jobs)
-        yield from workers(joblib.delayed(function)(item) for item in items)
+        # Some backends use plain pickle, which fails on a hypothesis given as a lambda.
+        task = joblib.delayed(joblib.wrap_non_picklable_objects(function))
+        yield from workers(task(item) for item in items)
     else:
         for group in split(len(items), MOST_THREADS):
             yield from parallel_map(function, items[group])

@@ -9,6 +9,7 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 from difflib import get_close_matches
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -32,20 +33,29 @@ def _standard(code: str) -> str:
         return code
 
 
+def _bare(text: str) -> str:
+    """A text without its spaces, quotes and NumPy prefixes."""
+    text = re.sub(r"""\bQ\((['"])(.*?)\1\)|\bnp\.""", r"\2", text)
+    return re.sub(r"""[\s'"`{}]""", "", text)
+
+
 @lru_cache(4096)
-def _skeleton(name: str) -> str:
+def _skeleton(name: str) -> tuple[str, ...]:
+    """What all spellings of a name share: its parameter, then its factors in order."""
     name = unicodedata.normalize("NFC", name).replace("as.factor(", "factor(")
     ends = [0, *_top_level(name), len(name)]
-    parts = [name[start:end] for start, end in zip(ends, ends[1:], strict=False)]
-    for j, part in enumerate(parts):
-        if part.startswith(("(", "{")):
-            parts[j] = _standard("f" + part)[1:] if part[0] == "(" else _standard(part)
-    text = "".join(
-        {":": "\0", "~": "\1"}.get(part, part) for part in parts
-    )  # not in brackets
-    text = re.sub(r"""\bQ\((['"])(.*?)\1\)|\bnp\.""", r"\2", text)
-    parameter, _, term = re.sub(r"""[\s'"`{}]""", "", text).rpartition("\1")
-    return f"{parameter}~{':'.join(sorted(term.split(chr(0))))}"
+    parameter, factors = "", [""]
+    for start, end in pairwise(ends):
+        part = name[start:end]  # one character, or a bracket with all that it holds
+        if part == "~":
+            parameter, factors = "".join(factors), [""]
+        elif part == ":":
+            factors.append("")
+        elif part.startswith("("):
+            factors[-1] += _standard("f" + part)[1:]
+        else:
+            factors[-1] += _standard(part) if part.startswith("{") else part
+    return _bare(parameter), *sorted(map(_bare, factors))
 
 
 def match_name(text: str, names: Sequence[str]) -> str | None:

@@ -91,10 +91,10 @@ def _small_sample_doubt(view: LocalView, sizes: Any, alpha: float) -> tuple[floa
     delta = np.minimum(n * view.s, SURE)
     limit = noncentral_power(delta, df, alpha)
     exact = 1 - special.ncfdtr(df, n - k, delta, special.fdtri(df, n - k, 1 - alpha))
-    for j in np.flatnonzero(limit - exact > OVERSTATEMENT):
-        return n[
-            j
-        ], f"a test that keeps its level has {exact[j]:.0%} power, not {limit[j]:.0%}"
+    for size, true, claimed in zip(n, exact, limit, strict=True):
+        if claimed - true > OVERSTATEMENT:
+            doubt = f"a test that keeps its level has {true:.0%} power, not {claimed:.0%}"
+            return size, doubt
     return 0, ""
 
 

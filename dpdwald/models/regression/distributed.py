@@ -132,6 +132,7 @@ def read_designs(
         leader = matrices[0] if matrices else X
         check_row_count(name, len(X), len(leader))
         matrices.append(X.rechunk((tuple(size for size in leader.chunks[0] if size), -1)))
+        # An array has no labels, so the first carries their sums for the columns to come.
         matrices[0].label_sums = _check_labels(given, name, matrices[0])  # type: ignore[attr-defined]
         columns[parameter] = [str(column) for column in names]
     return matrices, columns, None
