@@ -3,11 +3,14 @@
 
 __all__ = [
     "LOG_NEGLIGIBLE",
+    "TAIL_POINTS",
+    "LEAST_DECAY",
     "FAR_TAIL",
     "TABLE_ERROR",
     "QUANTILE_TOLERANCE",
     "MAX_BISECTIONS",
     "ROUNDING",
+    "LOPSIDED",
     "Batch",
     "Cumulative",
     "Quantity",
@@ -18,16 +21,27 @@ __all__ = [
     "variance",
 ]
 
+import copy
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from dpdwald.models.density.quadrature import (
+    PANEL_TOLERANCE,
+    Integrals,
+    Outcome,
+    integrate,
+    measure,
+    refine,
+)
+
 from ...base.checks import Array
 from .axes import Nodes, Panels, make_axis
 from .expressions import LogDensity
-from .quadrature import Integrals, Outcome, integrate, measure, refine
 
 LOG_NEGLIGIBLE = -90  # 1e-39, times any likely score, is lost in rounding
+TAIL_POINTS = np.exp([-2, -1, 0])[:, None]  # as shares of the furthest response
+LEAST_DECAY = 1e-5  # rounding error in a smaller s would spoil the rest of the integral
 
 
 class Batch:
@@ -77,6 +91,17 @@ class Batch:
 
         return integrate(self.axis, integrand, checked=2 + p)
 
+    def _beyond(self, origin: Array, power: int, side: int) -> Array:
+        """Two estimates of a moment's part beyond the lower (0) or upper (1) limit."""
+        y = TAIL_POINTS * self.axis.before(self.everyone, self.axis.limits[side])
+        log_size = self.log_f(self.everyone, Nodes(y)) + (power + 1) * np.log(
+            abs(y - origin)
+        )
+        decay, size = -np.diff(log_size, axis=0), np.exp(log_size[-1])
+        rest = np.where(decay > LEAST_DECAY, size / decay, np.nan)
+        endless = np.isinf((self.axis.lower, self.axis.upper)[side])
+        return np.where(endless & (size > 0), np.sign(y[-1]) ** power * rest, 0)
+
     def average(self, origin: Array, power: int) -> tuple[Array, Array]:
         """The mean of (Y - origin) ** power, and the outcome of integrating it."""
 
@@ -86,7 +111,18 @@ class Batch:
             return np.array([f, f * np.maximum(term, 0), f * np.maximum(-term, 0)])
 
         (mass, gain, loss), outcome, _, _ = integrate(self.axis, integrand, checked=3)
-        return np.where(outcome == Outcome.FOUND, (gain - loss) / mass, np.nan), outcome
+        found = np.where(outcome == Outcome.FOUND, (gain - loss) / mass, np.nan)
+        if not (alive := outcome == Outcome.DIVERGES).any():
+            return found, outcome
+        check, rest = self._beyond(origin, power, 0) + self._beyond(origin, power, 1)
+        closed = copy.copy(self.axis)
+        closed.open_ends, closed.possible = np.zeros(2, bool), alive & np.isfinite(rest)
+        if closed.possible.any():
+            (mass, gain, loss), within, _, _ = integrate(closed, integrand, checked=3)
+            agreed = abs(check - rest) < PANEL_TOLERANCE * (gain + loss + abs(rest))
+            done = agreed & (within == Outcome.FOUND)
+            found[done], outcome[done] = ((gain - loss + rest) / mass)[done], Outcome.FOUND
+        return found, outcome
 
 
 FAR_TAIL = 1e-4  # below this, a difference from 1 has too few correct digits
@@ -166,6 +202,7 @@ class Cumulative:
 
 
 ROUNDING = 1e-5  # times a table's tolerance, the rounding error of a location
+LOPSIDED = 1e-3  # the quartiles' skewness; far above the error of a quantile
 
 
 class Quantity(NamedTuple):
@@ -201,12 +238,17 @@ def quantile(probability: float, batch: Batch) -> Quantity:
 
 
 def mean(batch: Batch) -> Quantity:
+    """The mean, or else the median; and 1 where that is a lopsided density's median."""
     axis = batch.axis
     origin = next(x for x in (axis.lower, axis.upper, axis.centre) if not np.isinf(x).any())
     found = origin + batch.average(origin, 1)[0]
+    marked = np.zeros((1, len(found)))
     if len(lacking := np.flatnonzero(np.isnan(found))):
-        found[lacking] = batch.cumulative.quantile(lacking, 0.5)
-    return _location(batch, found)
+        low, middle, high = (batch.cumulative.quantile(lacking, q / 4) for q in (1, 2, 3))
+        found[lacking] = middle
+        marked[0, lacking] = abs(low + high - 2 * middle) > LOPSIDED * (high - low)
+    values, scales = _location(batch, found)
+    return Quantity(np.vstack([values, marked]), np.vstack([scales, np.ones_like(marked)]))
 
 
 def variance(batch: Batch) -> Quantity:

@@ -1,9 +1,10 @@
 # Generated from nbs/internals/models/density/density.ipynb. Edit the notebook.
 """A log-density in SymPy, with a link for each of its parameters."""
 
-__all__ = ["SCALES", "Density"]
+__all__ = ["SCALES", "SAME_MEAN", "Density"]
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -56,6 +57,9 @@ def _mean_link(lower: float, upper: float) -> str:
     return "logit" if upper <= 1 else "log"
 
 
+SAME_MEAN = 1e-5  # relative; a hundred times the error allowed in an integral
+
+
 class Density(Family):
     """A family for `glm` and `GLM`, from its log-density in SymPy.
 
@@ -82,7 +86,9 @@ class Density(Family):
 
     Notes
     -----
-    Fitted values and predictions are means, or medians where the density has no mean.
+    Fitted values and predictions are means, or medians where the density has no mean;
+    a warning says so unless the density is symmetric. ``exposure=`` needs a first
+    parameter to which the mean is in proportion, such as a scale.
     Robustness weights are relative to the density at the median.
 
     Examples
@@ -137,6 +143,16 @@ class Density(Family):
     def __repr__(self) -> str:
         return f"Density({self.logpdf}, {self.response}, {self.params}, {self.support})"
 
+    @cached_property
+    def proportional(self) -> bool:  # type: ignore[override]
+        link = LINKS[self.scale]
+        for z in validity.trial_values(len(self.params)):
+            halved = np.append(link.predictor(link.mean(z[:1]).value / 2), z[1:])
+            whole, half = self._alike(np.array([z, halved])).centre()[:, 0]
+            if np.isfinite(whole + half):
+                return bool(abs(whole - 2 * half) < SAME_MEAN * abs(whole))
+        return False
+
     def _alike(self, z: Array, n: int = 1) -> NumericalDensities:
         """Rows that all have the same coordinates, for each of z, (B, p)."""
         arguments = self._density.arguments(z, np.empty((n, 0)))
@@ -169,6 +185,9 @@ class Density(Family):
 
     def response_variance(self, at: Point) -> Array:
         return self._rows(at).variance()
+
+    def possible(self, at: Point) -> Array:
+        return self._rows(at).possible()
 
     def tails(self, y: Array, at: Point) -> tuple[Array, Array]:
         return self._rows(at).tails(y)

@@ -6,6 +6,7 @@ __all__ = [
     "GUESSES",
     "KEPT",
     "NEIGHBOUR_WEIGHT",
+    "FIRST_STEP",
     "SHARPENING_STEPS",
     "REACH",
     "pooled_fit",
@@ -21,7 +22,7 @@ from ...base.checks import Array
 from . import starts
 from .axes import Nodes, find_peak
 from .expressions import LogDensity
-from .guesses import magnitude_guesses
+from .guesses import magnitude_guesses, typical_size
 from .numerical import NumericalDensities
 from .trimming import Likelihood, maximise
 
@@ -36,17 +37,19 @@ def pooled_fit(density: LogDensity, y: Array) -> Array:
     ranks = ((np.arange(count) + 0.5) * y.shape[1] / count).astype(int)
     problem = Likelihood(density, np.empty((count, 0)), np.sort(y)[:, ranks])
     guesses = magnitude_guesses(problem, GUESSES * len(density.params))
-    guesses = problem.best(guesses, starts.MOST, KEPT)
+    size = np.median(abs(problem.y), axis=1)[:, None, None]
+    alike = density.working(size ** np.array([[1], [-1]]) * np.ones(guesses.shape[2]))
+    guesses = np.hstack([problem.best(guesses, starts.MOST, KEPT), alike])
     found = maximise(
         problem, guesses, starts.RAW_STEPS, starts.MOST, starts.REWEIGHTING_SLACK
     )
-    best = problem.best(found, starts.MOST, 1)
-    # A parameter that has run to its limit can leave the formula all rounding error.
-    starts.within_range(problem, best, 0, range(1, best.shape[2]))
-    return best[:, 0]
+    usable = starts.within_range(problem, found, 0, range(1, found.shape[2]))
+    found[~usable & usable.any(axis=1, keepdims=True)] = np.nan
+    return problem.best(found, starts.MOST, 1)[:, 0]
 
 
 NEIGHBOUR_WEIGHT = 0.5  # a Poisson count of 0 then suggests a mean of 1/3
+FIRST_STEP = 0.01  # over the typical score, whose reciprocal is about a peak's width
 SHARPENING_STEPS = 4  # each doubles the correct digits
 REACH = {"identity": 1e40, "log": 100, "logit": 30}  # as far as the quadrature can follow
 
@@ -67,17 +70,28 @@ def row_guesses(density: LogDensity, y: Array, pooled: Array, scale: str) -> Arr
     def arguments(rows: Array | slice, nu: Array) -> list[Array]:
         return [np.exp(nu) if scale == "log" else nu, *(other[rows] for other in others)]
 
-    def height(rows: Array, nu: Array) -> Array:
+    def height(rows: Array | slice, nu: Array) -> Array:
         values = density.value(Nodes(responses[:, None, rows]), arguments(rows, nu))
         return (weights[:, None, rows] * values).sum(axis=0)
 
-    nu, width = find_peak(height, -REACH[scale], REACH[scale], y.size)
+    every, reach = slice(None), REACH[scale]
+    scores = density.slopes(Nodes(y.ravel()), arguments(every, z[:, 0]))[1][0] + 0 * z[:, 0]
+    typical = typical_size(scores.reshape(y.shape)).repeat(y.shape[1])
+    step = np.minimum(FIRST_STEP / typical, reach) * np.array([[-1], [1]])
+    last, going = height(every, z[None, :, 0]), np.ones(step.shape, bool)
+    while going.any():
+        here = height(every, z[:, 0] + step)
+        going &= (here >= last) & (step != 0) & (abs(step) < reach)
+        step, last = np.where(going, 2 * step, step), here
+    low, span = z[:, 0] + step[0], step[1] - step[0]
+    share, width = find_peak(lambda i, t: height(i, low[i] + t * span[i]), 0, 1, y.size)
+    nu, width = low + share * span, width * span
     for _ in range(SHARPENING_STEPS):
-        _, first, second = density.slopes(Nodes(responses), arguments(slice(None), nu))
+        _, first, second = density.slopes(Nodes(responses), arguments(every, nu))
         slope, curvature = ((weights * entry[0]).sum(axis=0) for entry in (first, second))
         step = np.where(curvature < 0, -slope / curvature, 0)
         nu = nu + np.clip(np.nan_to_num(step), -width, width)
-    return np.where(abs(nu) < REACH[scale], nu, z[:, 0]).reshape(y.shape)
+    return np.where(abs(nu) < reach, nu, z[:, 0]).reshape(y.shape)
 
 
 @dataclass
@@ -107,11 +121,11 @@ def further_starts(
     problem = _Conditional(
         density, np.empty((n, 0)), y.repeat(S, axis=0), weights, nu=nu.reshape(-1, n)
     )
-    z = pooled_fit(density, y).repeat(S, axis=0)[:, None]
+    z = pooled = pooled_fit(density, y).repeat(S, axis=0)[:, None]
     steps, share = starts.FITTED_STEPS, starts.MAJORITY if tau else 1
     if tau:
         tight = (np.arange(D * S) % S % 2 == 1)[:, None, None]
         z = np.where(tight, maximise(problem, np.where(tight, z, np.nan), steps, share), z)
     z = maximise(problem, z, steps, share, starts.REWEIGHTING_SLACK)
-    starts.within_range(problem, z, tau, range(1, z.shape[2]))
+    starts.within_range(problem, z, tau, range(1, z.shape[2]), pooled)
     return z[..., 1:].reshape(D, S, -1)

@@ -19,6 +19,7 @@ __all__ = [
     "SPARE_ROWS",
     "TRIMMING_STEPS",
     "UNTRIMMED",
+    "typical_size",
     "magnitude_guesses",
     "covariate_guesses",
     "curve_guesses",
@@ -32,7 +33,7 @@ from .expressions import LogDensity
 from .trimming import Likelihood
 
 
-def _typical(values: Array) -> Array:
+def typical_size(values: Array) -> Array:
     """The median size of the entries that are not zero, along the last axis."""
     sizes = np.sort(abs(values), axis=-1)
     n = sizes.shape[-1]
@@ -45,12 +46,12 @@ def magnitude_guesses(problem: Likelihood, count: int) -> Array:
     """Guesses (D, count, p) made of the data's own magnitudes; the first is z = 0."""
     rng, positive = np.random.default_rng(0), problem.positive
     centre = np.median(problem.y, axis=1)
-    size, spread = _typical(problem.y), _typical(problem.y - centre[:, None])
+    size, spread = typical_size(problem.y), typical_size(problem.y - centre[:, None])
     one = np.ones_like(size)
     sizes = [one, one, one, one / 2, one / 10, 3 * one, centre, centre, size, 2 * size]
     sizes += [spread, spread, spread**2, 1 / size, 1 / spread, (size / spread) ** 2]
     sizes += [np.log(size), np.log(size), -np.log(size), np.log(spread), 2 * np.log(spread)]
-    typical = _typical(problem.covariates.T)
+    typical = typical_size(problem.covariates.T)
     units = np.concatenate([np.ones(1 + 3 * len(typical)), typical, 1 / typical])
     shape = count, len(positive)
     theta = np.array(sizes).T[:, rng.integers(len(sizes), size=shape)]

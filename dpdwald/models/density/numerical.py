@@ -1,7 +1,7 @@
 # Generated from nbs/internals/models/density/numerical.ipynb. Edit the notebook.
 """The model protocol, answered from tables or by direct integration."""
 
-__all__ = ["FEW_ROWS", "TABLE_CELLS", "TABLE_ROWS", "NumericalDensities"]
+__all__ = ["FEW_ROWS", "TABLE_CELLS", "TABLE_ROWS", "MEDIANS", "NumericalDensities"]
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -21,7 +21,7 @@ from dpdwald.models.density.batch import (
 
 from ...base.blocks import fingerprints
 from ...base.checks import Array
-from ...base.errors import UndefinedError
+from ...base.errors import DPDWarning, UndefinedError, warn
 from ...core.protocol import Densities
 from ...families.family import Derivatives, Moments
 from .axes import ORDER, Nodes
@@ -58,6 +58,12 @@ def _worth_a_table(arguments: Sequence[Array], shape: tuple[int, ...]) -> bool:
         return False
     some = _points(arguments, shape, np.s_[-1, :: 1 + shape[1] // TABLE_CELLS])
     return len(np.unique(fingerprints([some.T]))) >= TABLE_ROWS
+
+
+MEDIANS = (
+    "The density's tail is too heavy for a mean to be found in some or all rows, so their "
+    "fitted values and predictions are medians."
+)
 
 
 class NumericalDensities(Densities):
@@ -163,8 +169,14 @@ class NumericalDensities(Densities):
         ends = self.ends()  # rounding must not put a continuous draw on one of them
         return y if self.density.discrete else np.clip(y, *np.nextafter(ends, ends[::-1]))
 
-    def mean(self) -> Array:
+    def centre(self) -> Array:
+        """The mean, or the median where there is none, without a warning."""
         return self._each(mean)[0]
+
+    def mean(self) -> Array:
+        if self._each(mean)[1].round().any():
+            warn(DPDWarning(MEDIANS))
+        return self.centre()
 
     def variance(self) -> Array:
         if np.isinf(found := self._each(variance)[0]).any():

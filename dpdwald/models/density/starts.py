@@ -28,6 +28,7 @@ __all__ = [
 
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -113,13 +114,15 @@ LOG_NO_WEIGHT = -10  # a row with this log weight is rejected beyond doubt
 
 
 @np.errstate(all="ignore")
-def within_range(problem: Likelihood, z: Array, tau: float, resets: Iterable[int]) -> Array:
-    """Mend starts (D, S, p) by zeroing one of these coordinates; say which are usable."""
+def within_range(
+    problem: Likelihood, z: Array, tau: float, resets: Iterable[int], safe: Any = 0
+) -> Array:
+    """Mend starts (D, S, p) with one of these coordinates of `safe`; say which work."""
     rows = np.unique(np.linspace(0, len(problem.prior) - 1, FEW_ROWS).astype(int))
     usable, finite = np.zeros(z.shape[:2], bool), np.isfinite(z).all(axis=2)
     for reset in (None, *resets):
         if (left := finite & ~usable).any():
-            trial = np.where(np.arange(z.shape[2]) == reset, 0, z[left])
+            trial = np.where(np.arange(z.shape[2]) == reset, safe, z)[left]
             mass = problem.at(trial, np.nonzero(left)[0]).take(rows).moments(tau).mass
             usable[left] = works = np.isfinite(mass).all(axis=1)
             z[left] = np.where(works[:, None], trial, z[left])
