@@ -18,6 +18,8 @@ ZIP, ZINB = "zero_inflated_poisson", "zero_inflated_negative_binomial"
 t, s, k = sp.symbols("t s k", positive=True)
 EXPONENTIAL = sp.log(s) - s * t
 LOG_LOGISTIC = sp.log(k / t * (t / s) ** k / (1 + (t / s) ** k) ** 2)
+r, m = sp.symbols("r m", real=True)
+EVENLY = (np.arange(200) + 0.5) / 200
 
 
 def spoilt(family, n=120):
@@ -108,6 +110,79 @@ def test_a_start_is_found_when_the_likelihood_runs_beyond_the_quadrature():
     X, y = design(40, 2), 3 + np.arange(40) % 2
     fit = dw.GLM(X, density("negative_binomial")).fit(y)
     assert_allclose(fit.params, dw.GLM(X, "poisson").fit(y).params, atol=1e-3)
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e-4, 1e6])
+def test_a_gompertz_is_found_in_any_units(unit):
+    logpdf = sp.log(s) + k * t - s / k * (sp.exp(k * t) - 1)
+    y = stats.gompertz.rvs(1.4, scale=0.5, size=200, random_state=0)
+    model = dw.GLM(np.ones(200), dw.Density(logpdf, t, {s: "log", k: "log"}))
+    expected = model.fit(unit * y, start=[np.log(2.8 / unit), 2 / unit])
+    assert_allclose(model.fit(unit * y).theta, expected.theta, rtol=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_an_angle_is_found_in_the_period_of_the_data(seed):
+    logpdf = k * sp.cos(r - m) - sp.log(2 * sp.pi * sp.besseli(0, k))
+    family = dw.Density(logpdf, r, {m: "identity", k: "log"}, (-sp.pi, sp.pi))
+    y = np.random.default_rng(seed).vonmises(1, 4, 100)
+    concentration, angle, _ = stats.vonmises.fit(y, fscale=1)
+    fit = dw.GLM(np.ones(100), family).fit(y, tau=0)
+    assert_allclose(fit.theta, [angle, concentration], rtol=1e-6)
+
+
+def test_exposure_needs_a_mean_in_proportion_to_the_first_parameter():
+    n = sp.Symbol("n", integer=True, positive=True)
+    truncated = sp.log(s**n / sp.factorial(n) / (sp.exp(s) - 1))
+    data = {"y": [1, 2, 4, 3, 9, 5], "t": [1, 1, 2, 2, 4, 4]}
+    for family in (
+        dw.Density(EXPONENTIAL, t, {s: "log"}),
+        dw.Density(truncated, n, {s: "log"}),
+        dw.Density(LOG_LOGISTIC, t, {k: "log", s: "log"}),
+    ):
+        with pytest.raises(ValueError, match="not in proportion"):
+            dw.glm("y ~ 1", data, family, exposure="t")
+    fit = dw.glm("y ~ 1", data, density("poisson"), exposure="t", tau=0)
+    assert_allclose(fit.fittedvalues, np.multiply(data["t"], 24 / 14), rtol=1e-6)
+    assert density("negative_binomial").proportional
+    half_cauchy = sp.log(2 / (sp.pi * s * (1 + (t / s) ** 2)))
+    for logpdf in (
+        LOG_LOGISTIC.subs(k, 3),
+        sp.log(t / s**2) - (t / s) ** 2 / 2,
+        half_cauchy,
+    ):
+        assert dw.Density(logpdf, t, {s: "log"}).proportional
+
+
+@pytest.mark.parametrize("shape", [1.01, 1.15, 1.7])
+def test_a_heavy_tail_with_no_variance_predicts_its_mean(shape):
+    family = dw.Density(LOG_LOGISTIC, t, {s: "log", k: "log"})
+    data = pd.DataFrame({"y": stats.fisk.ppf(EVENLY, shape), "g": ["a", "b"] * 100})
+    fit = dw.glm("y ~ g", data, family)
+    scale = np.exp(fit.theta[0] + np.array([0, fit.theta[1]]))
+    expected = scale / np.sinc(1 / fit.theta[2])
+    assert_allclose(fit.fittedvalues[:2], expected, rtol=1e-8)
+    assert_allclose(
+        fit.predict(data[:2], interval="confidence")["mean"], expected, rtol=1e-8
+    )
+    assert_allclose(fit.means("g")["estimate"], expected, rtol=1e-8)
+
+
+def test_medians_that_stand_in_for_means_are_announced():
+    family = dw.Density(LOG_LOGISTIC, t, {s: "log", k: "log"})
+    with pytest.warns(dw.DPDWarning, match="are medians"):
+        fit = dw.GLM(np.ones(200), family).fit(3 * stats.fisk.ppf(EVENLY, 0.8), tau=0)
+    assert_allclose(fit.fittedvalues, 3, rtol=1e-6)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_cauchy_regression_predicts_its_centre_without_a_warning():
+    family = dw.Density(-sp.log(sp.pi * (1 + (r - m) ** 2)), r, {m: "identity"})
+    x = np.linspace(0, 1, 50)
+    y = stats.cauchy.rvs(3 * x, random_state=0)
+    fit = dw.glm("y ~ x", {"x": x, "y": y}, family)
+    assert_allclose(fit.predict(pd.DataFrame({"x": [2]})), fit.theta @ [1, 2], rtol=1e-8)
+    assert_allclose(fit.effects("x")["estimate"], fit.theta[1], rtol=1e-5)
 
 
 @pytest.mark.parametrize("name", [ZIP, ZINB, "beta", "lognormal", "weibull", "density"])

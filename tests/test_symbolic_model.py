@@ -293,6 +293,17 @@ def test_cauchy_has_a_fit_but_no_variance():
         fit.residuals("pearson")
 
 
+@pytest.mark.parametrize(("sign", "support"), [(1, (1, sp.oo)), (-1, (-sp.oo, -1))])
+def test_a_power_tail_is_finished_beyond_the_quadrature(sign, support):
+    pareto = dw.SymbolicModel(
+        sp.log(s) - (s + 1) * sp.log(sign * y), y, [s], support=support
+    )
+    close(pareto.at(np.log([[1.05]])).mean(), sign * stats.pareto.mean(1.05), 1e-8)
+    close(pareto.at(np.log([[2.05]])).variance(), stats.pareto.var(2.05), 1e-8)
+    with pytest.warns(dw.DPDWarning, match="are medians"):
+        close(pareto.at(np.log([[1.0]])).mean(), sign * stats.pareto.median(1), 1e-8)
+
+
 DOSE = np.concatenate([[0, 0], X[2:]])
 HARD = {
     "far": (normal(ETA, s), y, {a: 1e6, b: 2, s: 1}, X, lambda v: 0 * v),

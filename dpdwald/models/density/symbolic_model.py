@@ -127,7 +127,8 @@ class SymbolicModel(Model):
     Notes
     -----
     Every parameter counts as a coefficient, so all appear in ``fit.params``. Fitted values
-    and predictions are means, or medians where the density has no mean.
+    and predictions are means, or medians where the density has no mean; a warning says so
+    unless the density is symmetric.
 
     Examples
     --------
