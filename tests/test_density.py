@@ -131,6 +131,17 @@ def test_an_angle_is_found_in_the_period_of_the_data(seed):
     assert_allclose(fit.theta, [angle, concentration], rtol=1e-6)
 
 
+@pytest.mark.parametrize(("skew", "seed", "tau"), [(2, 4, 0.3), (-4, 2, 0), (-4, 2, 0.3)])
+def test_a_skew_normal_does_not_stall_with_no_skew(skew, seed, tau):
+    c, z = sp.Symbol("c", real=True), (r - m) / s
+    logpdf = sp.log((1 + sp.erf(c * z / sp.sqrt(2))) / (s * sp.sqrt(2 * sp.pi))) - z**2 / 2
+    family = dw.Density(logpdf, r, {m: "identity", s: "log", c: "identity"})
+    x = (rng := np.random.default_rng(seed)).normal(size=200)
+    data = {"x": x, "y": stats.skewnorm.rvs(skew, 1 + 0.5 * x, 0.5, random_state=rng)}
+    expected = dw.glm("y ~ x", data, family, tau=tau, start=[1, 0.5, 0.5, skew])
+    assert_allclose(dw.glm("y ~ x", data, family, tau=tau).theta, expected.theta, rtol=1e-5)
+
+
 def test_exposure_needs_a_mean_in_proportion_to_the_first_parameter():
     n = sp.Symbol("n", integer=True, positive=True)
     truncated = sp.log(s**n / sp.factorial(n) / (sp.exp(s) - 1))

@@ -235,7 +235,8 @@ class Family(ABC):
         """Starts for `parameters` on their links' scales; any left out starts at 0.
 
         `y` is (D, 1, n), `nu` holds S guesses, (D, S, n), and the rows' `shares` sum to
-        1. `spread` and each result are (D, S, 1) or (D, S, n).
+        1. `spread` and each result are (D, S, 1) or (D, S, n). A result named "" is
+        added to the level of `nu`.
         """
         if not self.has_dispersion:
             return {}

@@ -231,4 +231,4 @@ class Density(Family):
         self, y: Array, nu: Array, spread: Array, shares: Array, tau: float
     ) -> dict[str, Array]:
         found = further_starts(self._density, y[:, 0], nu, shares, tau)
-        return {name: found[..., j, None] for j, name in enumerate(self.parameters)}
+        return {name: found[..., j, None] for j, name in enumerate(["", *self.parameters])}

@@ -9,6 +9,7 @@ __all__ = [
     "FIRST_STEP",
     "SHARPENING_STEPS",
     "REACH",
+    "JUMP",
     "pooled_fit",
     "row_guesses",
     "further_starts",
@@ -94,16 +95,23 @@ def row_guesses(density: LogDensity, y: Array, pooled: Array, scale: str) -> Arr
     return np.where(abs(nu) < reach, nu, z[:, 0]).reshape(y.shape)
 
 
+JUMP = 2  # in a coordinate: a factor of 7, or a clear skew
+
+
 @dataclass
-class _Conditional(Likelihood):
-    """A likelihood whose first coordinate is known in each row, (D, n)."""
+class _Shifted(Likelihood):
+    """A likelihood whose first coordinate is added to each row's own, (D, n)."""
 
     nu: Array = field(kw_only=True)
 
     def at(self, z: Array, owner: Array) -> NumericalDensities:
-        rows, nu = super().at(z, owner), self.nu[owner]
+        rows, nu = super().at(z, owner), self.nu[owner] + z[:, :1]
         rows.arguments = [np.exp(nu) if self.positive[0] else nu, *rows.arguments[1:]]
         return rows
+
+
+class _Conditional(_Shifted):
+    """The same, with the first coordinate held."""
 
     def slopes(self, z: Array, owner: Array, w: Array) -> tuple[Array, Array]:
         gradient, hessian = super().slopes(z, owner, w)
@@ -111,21 +119,33 @@ class _Conditional(Likelihood):
         return gradient, hessian
 
 
+def _with_free_level(problem: _Shifted, z: Array, share: float, tau: float) -> Array:
+    """The best usable maximum that z, (D, 1, p), or a jump leads to; or else z."""
+    how = starts.FITTED_STEPS, share, starts.REWEIGHTING_SLACK
+    own, jumps = maximise(problem, z, *how), JUMP * np.eye(z.shape[2])[1:]
+    others = maximise(problem, own + np.vstack([jumps, -jumps]), *how)
+    best = problem.best(np.hstack([own, others]), share, 1, starts.REWEIGHTING_SLACK)
+    return np.where(starts.within_range(problem, best, tau, ())[..., None], best, z)
+
+
 @np.errstate(all="ignore")
 def further_starts(
     density: LogDensity, y: Array, nu: Array, shares: Array, tau: float
 ) -> Array:
-    """The other coordinates, (D, S, p - 1), for responses (D, n) and guesses (D, S, n)."""
+    """A shift of each guess, (D, S, n), and the other coordinates: (D, S, p)."""
     D, S, n = nu.shape
     weights = shares if np.ptp(shares) else None
     problem = _Conditional(
         density, np.empty((n, 0)), y.repeat(S, axis=0), weights, nu=nu.reshape(-1, n)
     )
     z = pooled = pooled_fit(density, y).repeat(S, axis=0)[:, None]
+    z[..., 0] = 0
     steps, share = starts.FITTED_STEPS, starts.MAJORITY if tau else 1
     if tau:
         tight = (np.arange(D * S) % S % 2 == 1)[:, None, None]
         z = np.where(tight, maximise(problem, np.where(tight, z, np.nan), steps, share), z)
     z = maximise(problem, z, steps, share, starts.REWEIGHTING_SLACK)
     starts.within_range(problem, z, tau, range(1, z.shape[2]), pooled)
-    return z[..., 1:].reshape(D, S, -1)
+    first = _Shifted(density, problem.covariates, y, weights, nu=nu[:, 0])
+    z[::S] = _with_free_level(first, z[::S], share, tau)
+    return z.reshape(D, S, -1)

@@ -82,10 +82,10 @@ class Likelihood:
         rank = (np.cumsum(self.prior[order], axis=1) <= out).sum(axis=1, keepdims=True)
         return np.take_along_axis(values, np.take_along_axis(order, rank, 1), 1)
 
-    def best(self, z: Array, share: float, keep: int) -> Array:
+    def best(self, z: Array, share: float, keep: int, slack: float = 0) -> Array:
         """The best few of the guesses (D, S, p), by the rows that each fits best."""
         values = self.of_each(z)
-        merit = np.maximum(values, self.threshold(values, share)) @ self.prior
+        merit = np.maximum(values, self.threshold(values, share) - slack) @ self.prior
         order = np.argsort(-merit.reshape(len(z), -1), axis=1, kind="stable")
         return np.take_along_axis(z, order[:, :keep, None], axis=1)
 

@@ -90,6 +90,13 @@ def _spread_by_row(design: Design, squares: Array, weights: Array | None) -> Arr
     return np.exp(guess @ design.Z).reshape(squares.shape) / special.chdtri(1, 0.5)
 
 
+def _unit_level(problem: starts.Linearised) -> Array:
+    """The coordinates that come closest to adding 1 to every row's predictor."""
+    if isinstance(design := problem.design, FactorDesign):
+        return design.coordinates(np.ones(len(design.levels)), np.zeros(len(design.Z)))
+    return starts.constant(problem, np.ones(1))
+
+
 def _complete(
     model: Regression,
     y: Array,
@@ -114,11 +121,14 @@ def _complete(
             problem.prior / problem.prior.sum()
         )
     eta = eta if model.offset is None else eta + model.offset
-    nu = model.link.on_scale(model.family.scale, eta).value
+    nu = model.link.on_scale(model.family.scale, eta)
     counts = np.ones(y.shape[1]) if (weights := model.weights()) is None else weights
     values = model.family.start_further(
-        y[:, None], nu, np.maximum(spread, LEAST_SPREAD), counts / counts.sum(), tau
+        y[:, None], nu.value, np.maximum(spread, LEAST_SPREAD), counts / counts.sum(), tau
     )
+    if "" in values:
+        shift = np.nan_to_num(np.median(values[""] / nu.first, axis=2, keepdims=True))
+        guesses = guesses + shift * _unit_level(problem)
     zero = np.zeros((*guesses.shape[:2], 1))
     rest = [_projection(designs.get(name), values.get(name, zero)) for name in further]
     return np.concatenate([guesses, *rest], axis=2)
