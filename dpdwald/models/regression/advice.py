@@ -104,7 +104,7 @@ def _largest_pole(z: Array, part: Regression, _: Any) -> float:
 
 def worst_pole(model: Regression, theta: Array) -> float:
     """The largest dispersion of any row, or what else the family judges a row by."""
-    if not model.family.has_dispersion:
+    if not (model.family.has_dispersion or model.family.pole_follows_mean):
         return 1.0
     phi = model.dispersion_at(theta)
     if phi is not None and model.var_weights is None and not model.family.pole_follows_mean:
