@@ -1,6 +1,7 @@
 """dw.Density against the built-in families, and every new family through the whole API."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -177,6 +178,15 @@ def test_a_heavy_tail_with_no_variance_predicts_its_mean(shape):
         fit.predict(data[:2], interval="confidence")["mean"], expected, rtol=1e-8
     )
     assert_allclose(fit.means("g")["estimate"], expected, rtol=1e-8)
+
+
+@pytest.mark.parametrize("shape", [0.8, 1.3])
+def test_a_pole_is_announced_as_the_built_in_family_does(shape):
+    y = stats.weibull_min.ppf(EVENLY, shape)
+    for family in ("weibull", density("weibull")):
+        with warnings.catch_warnings(action="ignore"):
+            fit = dw.GLM(np.ones(200), family).fit(y)
+        assert any("unbounded" in str(text) for text in fit.warnings) == (shape < 1)
 
 
 def test_medians_that_stand_in_for_means_are_announced():

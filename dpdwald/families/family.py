@@ -1,7 +1,7 @@
 # Generated from nbs/internals/families/family.ipynb. Edit the notebook.
 """A log-density, its derivatives and its tilted moments."""
 
-__all__ = ["Vector", "Matrix", "Point", "Derivatives", "Moments", "Family"]
+__all__ = ["Vector", "Matrix", "SHIFT", "Point", "Derivatives", "Moments", "Family"]
 
 import copy
 from abc import ABC, abstractmethod
@@ -18,6 +18,7 @@ from .links import LINKS
 
 Vector = Sequence[Any]
 Matrix = Sequence[Sequence[Any]]
+SHIFT = ""  # the key of a shift among the starts, since no parameter can have this name
 
 
 class Point(NamedTuple):
@@ -235,8 +236,8 @@ class Family(ABC):
         """Starts for `parameters` on their links' scales; any left out starts at 0.
 
         `y` is (D, 1, n), `nu` holds S guesses, (D, S, n), and the rows' `shares` sum to
-        1. `spread` and each result are (D, S, 1) or (D, S, n). A result named "" is
-        added to the level of `nu`.
+        1. `spread` and each result are (D, S, 1) or (D, S, n). One under the key `SHIFT`
+        is added to the level of `nu`.
         """
         if not self.has_dispersion:
             return {}

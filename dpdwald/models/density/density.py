@@ -18,7 +18,7 @@ from dpdwald.models.density.family_starts import (
 )
 
 from ...base.checks import Array, listing
-from ...families.family import Derivatives, Family, Moments, Point
+from ...families.family import SHIFT, Derivatives, Family, Moments, Point
 from ...families.links import LINKS
 from . import validity
 from .declaration import Declaration, check_ends
@@ -231,4 +231,5 @@ class Density(Family):
         self, y: Array, nu: Array, spread: Array, shares: Array, tau: float
     ) -> dict[str, Array]:
         found = further_starts(self._density, y[:, 0], nu, shares, tau)
-        return {name: found[..., j, None] for j, name in enumerate(["", *self.parameters])}
+        names = [SHIFT, *self.parameters]
+        return {name: found[..., j, None] for j, name in enumerate(names)}

@@ -20,7 +20,7 @@ from scipy import special
 from ...base.checks import Array
 from ...core.chart import Chart
 from ...core.objective import Objective
-from ...families.family import Family
+from ...families.family import SHIFT, Family
 from ...families.links import Link
 from . import levels, starts
 from .design import Design, Designs, FactorDesign
@@ -126,8 +126,8 @@ def _complete(
     values = model.family.start_further(
         y[:, None], nu.value, np.maximum(spread, LEAST_SPREAD), counts / counts.sum(), tau
     )
-    if "" in values:
-        shift = np.nan_to_num(np.median(values[""] / nu.first, axis=2, keepdims=True))
+    if SHIFT in values:
+        shift = np.nan_to_num(np.median(values[SHIFT] / nu.first, axis=2, keepdims=True))
         guesses = guesses + shift * _unit_level(problem)
     zero = np.zeros((*guesses.shape[:2], 1))
     rest = [_projection(designs.get(name), values.get(name, zero)) for name in further]
