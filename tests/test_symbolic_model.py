@@ -438,6 +438,8 @@ def test_degenerate_fits_say_so():
         assert not logistic.fit(X > 1).converged
 
 
+# Far along the ridge the information is singular, which has a warning of its own.
+@pytest.mark.filterwarnings("ignore:There are no standard errors")
 def test_a_ridge_is_not_called_a_minimum():
     model, _, data = decay()
     with pytest.warns(dw.ConvergenceWarning, match="start="):
