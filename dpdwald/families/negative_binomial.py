@@ -1,7 +1,7 @@
 # Generated from nbs/internals/families/negative_binomial.ipynb. Edit the notebook.
 """Counts that vary more than a Poisson's."""
 
-__all__ = ["NegativeBinomial"]
+__all__ = ["MAX_NU", "NEGLIGIBLE_FALL", "MAX_PHI", "LEAST_VARIATION", "NegativeBinomial"]
 
 from collections.abc import Callable
 from functools import partial
@@ -97,15 +97,20 @@ def _yardstick(sums: Array) -> Array:
     return np.array([one * one, one * u, one * v, u * u, u * v, v * v, (one + v) * v])
 
 
+MAX_NU = 600  # leaves room below the largest float for a sum's other factors
+NEGLIGIBLE_FALL = 25  # in the log of a row's sums, which are then below 1e-10
+MAX_PHI, LEAST_VARIATION = 1e12, 1e-24  # the second bounds the squared relative spread
+
+
 def _mean(at: Point) -> Array:
-    return np.exp(np.clip(at.nu, -600, 600))
+    return np.exp(np.clip(at.nu, -MAX_NU, MAX_NU))
 
 
 def _sums(nu: Array, phi: Array, a: float) -> Array:
-    vanishing = 600 * np.minimum(a, (1 + a) / phi) > 25
-    nu = np.clip(nu, -600, np.where(vanishing, 600, np.inf))
-    top = np.where(phi > 1e-24, 600, np.log(1e24))
-    nu[(nu > top) | (phi > 1e12)] = np.nan
+    vanishing = MAX_NU * np.minimum(a, (1 + a) / phi) > NEGLIGIBLE_FALL
+    nu = np.clip(nu, -MAX_NU, np.where(vanishing, MAX_NU, np.inf))
+    top = np.where(phi > LEAST_VARIATION, MAX_NU, -np.log(LEAST_VARIATION))
+    nu[(nu > top) | (phi > MAX_PHI)] = np.nan
     return interpolate(_summed, _yardstick, 7, nu, np.log(phi), a)
 
 

@@ -4,7 +4,7 @@
 __all__ = [
     "KEPT_UNITS",
     "NEGLIGIBLE",
-    "ALONE",
+    "SATURATED",
     "SLIGHT",
     "Shares",
     "Rows",
@@ -73,12 +73,12 @@ class Shares:
         return Reference(g, g * eta)
 
 
-ALONE = 1 - 1e-6  # leverage at which a unit determines a direction by itself
+SATURATED = 1 - 1e-6  # leverage at which a unit determines a direction by itself
 SLIGHT = 0.01  # leverage below which one divisor serves for all of a cluster's directions
 
 
 def _inflation(h: Array) -> Array:
-    return np.where(h < ALONE, 1 - h, 1) ** -0.5
+    return np.where(h < SATURATED, 1 - h, 1) ** -0.5
 
 
 def _ones_for(weights: Array | None, part: BaseModel) -> Array:
