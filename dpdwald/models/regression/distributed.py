@@ -4,6 +4,7 @@
 __all__ = [
     "R",
     "SAME_READING",
+    "LabelSums",
     "Build",
     "read_designs",
     "over_blocks",
@@ -62,50 +63,54 @@ def _steady(value: da.Array, name: str) -> da.Array:
     return value
 
 
+LabelSums = tuple[int, int]  # plain, and weighted by position
+
+
+def _label_sums(part: pd.Series | pd.DataFrame) -> LabelSums:
+    keys = pd.util.hash_pandas_object(part.index).to_numpy()
+    return int(keys.sum()), int(keys @ np.arange(len(keys), dtype=np.uint64))
+
+
+def _check_labels(sums: LabelSums | None, name: str, X: da.Array) -> LabelSums | None:
+    """Refuse the labels of X in another order. Gives the sums that others must match."""
+    ours = getattr(X, "label_sums", None)
+    if ours and sums and ours[0] == sums[0] and ours[1] != sums[1]:
+        raise ValueError(
+            f"{name} has the same row labels as the design, in another order. Rows are "
+            "matched by position: take all the columns from one frame."
+        )
+    return ours or sums
+
+
 def _numbers(part: Any, name: str) -> Array:
     if len(part):
         return read_matrix(part, name)[0]
     return np.empty((0, part.shape[1] if part.ndim == 2 else 1))
 
 
-def _sized(value: Any, name: str) -> da.Array:
-    """A Dask array whose chunks have known lengths."""
+def _survey(part: Any, name: str) -> tuple[tuple[int, ...], LabelSums]:
+    return _numbers(part, name).shape, _label_sums(part)
+
+
+def _sized(value: Any, name: str) -> tuple[Any, LabelSums | None]:
+    """The value, as an array with known chunks if Dask holds it, and its labels' sums."""
+    if not held_by_dask(value):
+        labelled = isinstance(value, pd.Series | pd.DataFrame)
+        return value, _label_sums(value) if labelled else None
     refuse_shuffled(value, name)
     if not hasattr(value, "to_dask_array"):
         value = value.copy()
         known = not np.isnan(value.shape).any()
-        return _steady(value if known else value.compute_chunk_sizes(), name)
+        return _steady(value if known else value.compute_chunk_sizes(), name), None
     # Dask may merge a frame's partitions as it reads, so count those that result.
-    parts = [delayed(_numbers)(part, name) for part in value.to_delayed()]
-    pairs = zip(parts, compute(*map(delayed(np.shape), parts)), strict=True)
-    chunks = [da.from_delayed(part, shape, float) for part, shape in pairs]
-    return _steady(da.concatenate(chunks), name)
-
-
-def _label_sums(part: Any) -> tuple[int, int, int]:
-    keys = pd.util.hash_pandas_object(part.index).to_numpy()
-    return len(keys), int(keys.sum()), int(keys @ np.arange(len(keys), dtype=np.uint64))
-
-
-def _check_labels(value: Any, name: str, X: da.Array) -> tuple[int, int] | None:
-    """Refuse the labels of X in another order. Gives the two sums, if there are labels."""
-    ours = getattr(X, "label_sums", None)
-    if hasattr(value, "to_dask_array"):
-        parts = compute(*map(delayed(_label_sums), value.to_delayed()))
-    elif isinstance(value, pd.Series | pd.DataFrame):
-        parts = [_label_sums(value)]
-    else:
-        return ours
+    parts, chunks = value.to_delayed(), []
+    surveys = compute(*(delayed(_survey)(part, name) for part in parts))
     first = plain = weighted = 0
-    for size, total, moment in parts:
+    for part, (shape, (total, moment)) in zip(parts, surveys, strict=True):
+        chunks.append(da.from_delayed(delayed(_numbers)(part, name), shape, float))
         weighted = (weighted + moment + first * total) % 2**64
-        first, plain = first + size, (plain + total) % 2**64
-    if ours and ours[0] == plain and ours[1] != weighted:
-        raise ValueError(
-            f"{name} has the same row labels as the design, in another order. Rows are "
-            "matched by position: take all the columns from one frame."
-        )
-    return ours or (plain, weighted)
+        first, plain = first + shape[0], (plain + total) % 2**64
+    return _steady(da.concatenate(chunks), name), (plain, weighted)
 
 
 def read_designs(
@@ -116,8 +121,8 @@ def read_designs(
     columns = {}
     for parameter, given in designs.items():
         name = design_name(parameter, first)
+        X, sums = _sized(given, name)
         if held_by_dask(given):
-            X = _sized(given, name)
             X = X[:, None] if X.ndim == 1 else X
             if X.ndim != 2 or not X.size:
                 raise ValueError(
@@ -132,8 +137,7 @@ def read_designs(
         leader = matrices[0] if matrices else X
         check_row_count(name, len(X), len(leader))
         matrices.append(X.rechunk((tuple(size for size in leader.chunks[0] if size), -1)))
-        # An array has no labels, so the first carries their sums for the columns to come.
-        matrices[0].label_sums = _check_labels(given, name, matrices[0])  # type: ignore[attr-defined]
+        matrices[0].label_sums = _check_labels(sums, name, matrices[0])  # type: ignore[attr-defined]
         columns[parameter] = [str(column) for column in names]
     return matrices, columns, None
 
@@ -160,8 +164,8 @@ def check_finite_chunks(X: da.Array, names: Sequence[str]) -> None:
 
 def read_column(value: Any, name: str, X: da.Array) -> Any:
     """One number per row, chunked like X."""
-    given, value = value, _sized(value, name) if held_by_dask(value) else value
-    _check_labels(given, name, X)
+    value, sums = _sized(value, name)
+    _check_labels(sums, name, X)
     if not held_by_dask(value):
         return da.from_array(as_column(value, name, len(X)), (X.chunks[0],))
     if value.shape not in [(len(X),), (len(X), 1)]:
