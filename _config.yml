@@ -53,6 +53,7 @@ sphinx:
       tex:
         packages: { "[-]": [noundefined] }
     myst_heading_anchors: 3
+    numfig_format: { figure: "Fig.\_%s" } # with a space that does not break
     nb_merge_streams: true
     nb_execution_show_tb: true
     nb_code_prompt_show: Show {type}

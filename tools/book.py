@@ -16,6 +16,7 @@ from tools.execute import cache_path
 DIRECTIVE = re.compile(r"^# ?\| ?(\w+) *(.*)\n?", flags=re.MULTILINE)
 # Python prints a warning as "file:line: Category: message", then the line of source.
 WARNING = re.compile(r"^\S+\.py:\d+: (\w+Warning: .*\n)(  \S.*\n)?", flags=re.MULTILINE)
+PUNCTUATION = re.compile(r"[.,;:?)]+")
 COLON = "\N{FULLWIDTH COLON}"  # stands in for a colon while Napoleon runs
 # The API pages have the rest of a long docstring, which would crowd a chapter.
 LONG_DOCSTRING = re.compile(
@@ -55,7 +56,18 @@ def tidy_cell(cell: nodes.container) -> None:
         cell.parent.remove(cell)
 
 
+def bind_punctuation(formula: nodes.math) -> None:
+    """A browser may break the line after a formula, and leave a full stop by itself."""
+    parent, at = formula.parent, formula.parent.index(formula)
+    after = parent[at + 1] if at + 1 < len(parent) else None
+    if isinstance(after, nodes.Text) and (marks := PUNCTUATION.match(after)):
+        bound = nodes.inline("", "", formula, nodes.Text(marks[0]), classes=["unbroken"])
+        parent[at : at + 2] = [bound, nodes.Text(after[marks.end() :])]
+
+
 def tidy_page(app: Sphinx, page: nodes.document) -> None:
+    for formula in list(page.findall(nodes.math)):
+        bind_punctuation(formula)
     for node in list(page.findall(nodes.container)):
         if node.get("nb_element") == "cell_code":
             tidy_cell(node)
