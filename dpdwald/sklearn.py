@@ -169,7 +169,7 @@ def _standard_form(
 
 
 class DPDClassifier(ClassifierMixin, _Estimator):
-    """Binary regression that resists wrong labels, as a scikit-learn classifier.
+    """Binary regression that resists implausible labels, as a scikit-learn classifier.
 
     There is no penalty. Classes that a plane separates give a `SeparationWarning`: the
     labels are still predicted, but the coefficients and probabilities mean nothing.
