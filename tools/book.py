@@ -32,7 +32,8 @@ def rewrite(block: nodes.literal_block, text: str) -> None:
 
 def module_note(module: str) -> nodes.paragraph:
     note = nodes.paragraph(text="This chapter is the source of ", classes=["module-note"])
-    return note + [nodes.literal(text=f"dpdwald.{module}"), nodes.Text(".")]
+    note += [nodes.literal(text=f"dpdwald.{module}"), nodes.Text(".")]
+    return note
 
 
 def tidy_cell(cell: nodes.container) -> None:
