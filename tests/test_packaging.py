@@ -51,9 +51,20 @@ def check_installation(python, folder):
     assert "robust" in run(python, "-m", "dpdwald", "demo", cwd=folder).lower()
 
 
+def copy_of_the_tree(folder):
+    """A build writes files beside its source, where a build of the book would find them."""
+    listing = run("git", "ls-files", "-coz", "--exclude-standard", cwd=ROOT)
+    for name in listing.split("\0"):
+        if (ROOT / name).is_file():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(ROOT / name, folder / name)
+    return folder
+
+
 def test_wheel_runs_the_demo_and_a_guide_notebook(tmp_path):
     # By way of the source distribution, so that this is known to be complete too.
-    run(sys.executable, "-m", "build", "--outdir", tmp_path, ROOT, cwd=tmp_path)
+    source = copy_of_the_tree(tmp_path / "source")
+    run(sys.executable, "-m", "build", "--outdir", tmp_path, source, cwd=tmp_path)
     (wheel,) = tmp_path.glob("*.whl")
     with zipfile.ZipFile(wheel) as archive:
         shipped = {name for name in archive.namelist() if ".dist-info/" not in name}
