@@ -9,6 +9,7 @@ __all__ = [
     "refuse_rows",
     "as_floats",
     "is_number",
+    "held_by_dask",
     "refuse_shuffled",
     "check_order",
     "as_column",
@@ -118,9 +119,14 @@ PERSIST = (
 )
 
 
+def held_by_dask(value: Any) -> bool:
+    """Whether this is a Dask array or frame."""
+    return hasattr(value, "__dask_graph__")
+
+
 def refuse_shuffled(value: Any, name: str) -> None:
     """Refuse a Dask array or frame whose plan still holds a shuffle."""
-    if not hasattr(value, "__dask_graph__"):
+    if not held_by_dask(value):
         return
     dask = import_module("dask")  # it is optional
     value = value.optimize(fuse=False) if hasattr(value, "to_dask_array") else value

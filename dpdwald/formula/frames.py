@@ -11,7 +11,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..base.checks import Array, check_order, listing, name_rows, refuse_rows
+from dpdwald.base.checks import (
+    Array,
+    check_order,
+    held_by_dask,
+    listing,
+    name_rows,
+    refuse_rows,
+)
+
 from ..base.tables import Table, as_numbers, plain, read_column, read_table
 from .misreads import no_column, units_row
 
@@ -22,13 +30,13 @@ def normal_form(name: Any) -> str:
 
 
 def _as_table(data: Any, name: str) -> Table:
-    if hasattr(data, "__dask_graph__"):
+    if held_by_dask(data):
         raise ValueError(f"{name} is held by Dask. Call .compute(), or use dw.GLM.")
     if isinstance(data, pd.Series):
         data = data.to_dict()  # one row of a frame
     labels = None  # pandas aligns its own Series, but takes those of Dask by position
     for key, value in data.items() if isinstance(data, Mapping) else ():
-        if hasattr(value, "__dask_graph__"):
+        if held_by_dask(value):
             check_order(value, key, labels)
             labels = value.index.compute() if hasattr(value, "index") else labels
     try:

@@ -14,6 +14,7 @@ from ..base.checks import Array
 from ..core.objective import Objective
 from ..core.protocol import BaseModel
 from ..inference.bootstrap import Rule
+from ..inference.calibration import has_dispersion
 from ..inference.guard import Guarded, guarded_estimate
 from ..inference.screening import locate_rows
 from ..inference.tuning import GRID, Path
@@ -89,7 +90,7 @@ def assemble(
     objective, found, guard = _estimate(model, y, rule, origin)
     tau = float(objective.tau)
     if found.status[0] == Status.INVALID:
-        if not model.spread_parameters().any():  # a given dispersion may be the cause
+        if not has_dispersion(model):  # a given dispersion may be the cause
             model.check_tilt(np.zeros(len(model.names)), tau)
         raise _refuse_invalid(model, y, tau, rule.local)
     found.value = objective.unshifted(found.value)

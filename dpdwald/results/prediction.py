@@ -20,7 +20,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
-from ..base.checks import Array, check_choice, check_probability, name_rows
+from dpdwald.base.checks import (
+    Array,
+    check_choice,
+    check_probability,
+    held_by_dask,
+    name_rows,
+)
+
 from ..base.errors import UndefinedError
 from ..base.tables import read_column, read_table
 from ..core.objective import in_batches
@@ -183,7 +190,7 @@ def _complete_rows(model: Any, new: Any, columns: dict[str, Any]) -> dict[str, A
         return None
     own = {name: value for name, value in columns.items() if name != "predictors"}
     given = {"": new, **further, **own}
-    if any(sparse.issparse(v) or hasattr(v, "__dask_graph__") for v in given.values()):
+    if any(sparse.issparse(v) or held_by_dask(v) for v in given.values()):
         return None
     names = {each.name: each.columns for each in model.layout.designed}
     used = {column for each in names.values() for column in each}

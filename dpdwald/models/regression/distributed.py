@@ -24,15 +24,21 @@ import pandas as pd
 from dask.base import compute
 from dask.delayed import delayed
 
+from dpdwald.base.checks import (
+    PERSIST,
+    Array,
+    as_column,
+    as_floats,
+    held_by_dask,
+    refuse_shuffled,
+)
 from dpdwald.models.regression.reading import (
     check_finite,
     check_row_count,
     design_name,
-    held_by_dask,
 )
 
 from ...base.blocks import row_blocks
-from ...base.checks import PERSIST, Array, as_column, as_floats, refuse_shuffled
 from ...base.tables import read_matrix
 from .design import check_size
 

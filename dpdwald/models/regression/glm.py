@@ -15,7 +15,7 @@ from scipy import sparse
 
 from ...base.arrow import Arrow, Full
 from ...base.blocks import row_blocks
-from ...base.checks import Array, as_column, as_floats
+from ...base.checks import Array, as_column, as_floats, held_by_dask
 from ...base.coded import Coded, invert_root, root_of
 from ...base.leverage import robust_weights
 from ...base.linalg import check_rank, triangle
@@ -320,7 +320,7 @@ class GLM(Model):
     # Reading and keeping the rows
 
     def _read(self, designs: dict[str, Any], name: str) -> tuple[list[Any], dict[str, Any]]:
-        self.lazy = any(map(reading.held_by_dask, designs.values()))
+        self.lazy = any(map(held_by_dask, designs.values()))
         reader = _distributed() if self.lazy else reading
         matrices, columns, self.labels = reader.read_designs(designs, name)
         self.nrows = len(matrices[0])

@@ -4,7 +4,6 @@
 __all__ = [
     "LARGEST_ENTRY",
     "MOST_TRIALS",
-    "held_by_dask",
     "design_name",
     "check_row_count",
     "read_designs",
@@ -20,7 +19,15 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ...base.checks import Array, as_column, check_order, listing, refuse_rows
+from dpdwald.base.checks import (
+    Array,
+    as_column,
+    check_order,
+    held_by_dask,
+    listing,
+    refuse_rows,
+)
+
 from ...base.coded import Coded, find_factor
 from ...base.tables import read_matrix, read_table
 from ...families.family import Family
@@ -28,11 +35,6 @@ from .design import check_size
 from .layout import Predictor
 
 LARGEST_ENTRY = 1e140  # its square, summed over any number of rows, is still a float
-
-
-def held_by_dask(value: Any) -> bool:
-    """Whether this is a Dask array or frame."""
-    return hasattr(value, "__dask_graph__")
 
 
 def design_name(parameter: str, first: str = "X") -> str:
